@@ -1,0 +1,21 @@
+format: jb-book
+root: book/intro
+parts:
+  - caption: The papers
+    chapters:
+      - file: book/ddkz
+      - file: book/premia
+      - file: book/bj
+      - file: book/cl07
+      - file: book/cl09
+  - caption: In practice
+    chapters:
+      - file: book/market
+  - caption: Reference
+    chapters:
+      - file: book/scoreboard
+      - file: book/files
+      - file: book/api
+      - file: book/performance
+      - file: book/extending
+      - file: book/bibliography

@@ -1,0 +1,49 @@
+"""Markdown tables with a fixed number of digits."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+_NUMERIC = re.compile(r"[-+−(]?\d[\d.,e%±+\-−() ]*|")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Markdown to show in a notebook, with any verdicts that go to the scoreboard."""
+
+    markdown: str
+    verdicts: Sequence[Mapping[str, str]] = ()
+
+    def __repr__(self) -> str:
+        return self.markdown
+
+    def _repr_mimebundle_(self, **_: object) -> dict[str, Any]:
+        bundle: dict[str, Any] = {"text/markdown": self.markdown}
+        if self.verdicts:
+            bundle["application/json"] = {"verdicts": list(self.verdicts)}
+        return bundle
+
+
+def cell(value: Any, spec: str) -> str:
+    """Format one value. Text stays as it is, None is blank, and zero has no sign."""
+    if value is None or isinstance(value, str):
+        return value or ""
+    if math.isnan(value):
+        raise ValueError("a table cell is NaN; pass None for a blank")
+    text = format(value, spec)
+    return text if re.search("[1-9]", text) else format(abs(value), spec)
+
+
+def table(columns: Mapping[str, Iterable[Any]], formats: str | Sequence[str] = "g") -> Table:
+    """Make a table from headings and columns, with one format for all columns or one for each."""
+    specs = [formats] * len(columns) if isinstance(formats, str) else formats
+    texts = [
+        [cell(value, spec) for value in column]
+        for column, spec in zip(columns.values(), specs, strict=True)
+    ]
+    rule = ["--:" if all(map(_NUMERIC.fullmatch, column)) else ":--" for column in texts]
+    rows = [list(columns), rule, *zip(*texts, strict=True)]
+    escaped = ([text.replace("|", r"\|") for text in row] for row in rows)
+    return Table("\n".join(f"| {' | '.join(row)} |" for row in escaped))

@@ -1,0 +1,87 @@
+"""Variance and volatility derivatives.
+
+A *contract* says what is paid, a *model* or a *smile* says how the world moves, and a *method*
+prices one under the other. Methods are modules, loaded on first use.
+
+>>> import volib
+>>> model = volib.Heston(v0=0.04, kappa=1.15, theta=0.04, sigma=0.39, rho=-0.64)
+>>> round(volib.transform.fair_strike(volib.VolatilitySwap(maturity=1.0), model), 6)
+0.187429
+"""
+
+import importlib
+from types import ModuleType
+
+from volib._calibration import Calibration, calibrate
+from volib._support import methods_for
+from volib.contracts import (
+    ConditionalVarianceSwap,
+    CorridorVarianceSwap,
+    EuropeanOption,
+    ForwardVarianceSwap,
+    GammaSwap,
+    SimpleVarianceSwap,
+    TimerOption,
+    VarianceClaim,
+    VarianceOption,
+    VarianceSwap,
+    VixFuture,
+    VixOption,
+    VolatilityOption,
+    VolatilitySwap,
+)
+from volib.errors import AccuracyWarning, UnsupportedError
+from volib.market import Market
+from volib.models import Bates, BlackScholes, DoubleHeston, Heston, Model, TemperedStable
+
+__all__ = [
+    "AccuracyWarning",
+    "Bates",
+    "BlackScholes",
+    "Calibration",
+    "ConditionalVarianceSwap",
+    "CorridorVarianceSwap",
+    "DoubleHeston",
+    "EuropeanOption",
+    "ForwardVarianceSwap",
+    "GammaSwap",
+    "Heston",
+    "Market",
+    "Model",
+    "SimpleVarianceSwap",
+    "TemperedStable",
+    "TimerOption",
+    "UnsupportedError",
+    "VarianceClaim",
+    "VarianceOption",
+    "VarianceSwap",
+    "VixFuture",
+    "VixOption",
+    "VolatilityOption",
+    "VolatilitySwap",
+    "calibrate",
+    "methods_for",
+]
+
+_MODULES = (
+    "black",
+    "hedging",
+    "lognormal",
+    "marketdata",
+    "montecarlo",
+    "pde",
+    "realized",
+    "replication",
+    "smile",
+    "transform",
+)
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name in _MODULES:
+        return importlib.import_module(f"volib.{name}")
+    raise AttributeError(f"module 'volib' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_MODULES]

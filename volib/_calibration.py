@@ -1,0 +1,148 @@
+"""Fitting a model to implied volatilities."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from volib import _checks, _normalised, _support
+from volib._types import Array
+from volib.contracts import EuropeanOption
+from volib.market import DEFAULT_MARKET
+from volib.models import Model
+from volib.transform import _lewis
+from volib.transform._european import log_time_values
+
+Fitted = TypeVar("Fitted", bound=Model)
+
+
+@dataclass(frozen=True)
+class Calibration(Generic[Fitted]):
+    """The fitted model, and for each quote its implied volatility less the quoted one."""
+
+    model: Fitted
+    residuals: Array
+
+
+class _Problem:
+    """Residuals and their Jacobian. Quotes of one maturity share the nodes of one quadrature."""
+
+    def __init__(self, model: Model, times: Array, k: Array, volatilities: Array) -> None:
+        self.model, self.k, self.quoted, self.roots = model, k, volatilities, np.sqrt(times)
+        self.names = [field.name for field in dataclasses.fields(model)]
+        self.groups = [(time, np.flatnonzero(times == time)) for time in np.unique(times)]
+        self.quoted_values = _normalised.time_value(np.abs(k), volatilities * self.roots)
+        self.last: tuple[Array, Array] = np.empty(0), np.empty(0)
+
+    def build(self, parameters: Array) -> Model:
+        return dataclasses.replace(self.model, **dict(zip(self.names, parameters, strict=True)))
+
+    def exact(self, parameters: Array) -> Array:
+        """Return the residuals by the transform's own, slower, route."""
+        model, logs = self.build(parameters), np.empty(self.k.shape)
+        for time, rows in self.groups:
+            logs[rows], _ = log_time_values(model, time, self.k[rows], rtol=1e-8)
+        return _normalised.total_volatility(np.abs(self.k), logs) / self.roots - self.quoted
+
+    def quick(self, parameters: Array) -> Array:
+        """Return the residuals. Values far below the quoted ones are only roughly right."""
+        model, values = self.build(parameters), np.empty(self.k.shape)
+        for time, rows in self.groups:
+            tolerance = max(1e-6 * self.quoted_values[rows].min(), 1e-14)
+            if plan := _lewis.plan(model, time, self.k[rows], tolerance):
+                found = plan.time_values(self.k[rows], np.exp(model.log_moment(plan.nodes, time)))
+                values[rows] = np.maximum(found, 10 * tolerance)
+            else:
+                values[rows] = np.exp(log_time_values(model, time, self.k[rows], rtol=1e-6)[0])
+        s = _normalised.total_volatility(np.abs(self.k), np.log(np.maximum(values, 1e-300)))
+        self.last = parameters.copy(), s
+        return s / self.roots - self.quoted
+
+    def jacobian(self, parameters: Array) -> Array:
+        """Differentiate the characteristic function, on a coarse rule, and divide by vega."""
+        if not np.array_equal(parameters, self.last[0]):
+            self.quick(parameters)
+        model, s = self.build(parameters), np.maximum(self.last[1], 1e-8)
+        vegas = self.roots * np.exp(-((self.k / s) ** 2) / 2 - s * s / 8) / math.sqrt(2 * math.pi)
+        vegas = np.maximum(vegas, 1e-300)
+        steps = 1e-7 * np.maximum(np.abs(parameters), 0.01)
+        steps *= np.where(parameters + 2 * steps < self.bounds()[1], 1, -1)
+        bumped = [self.build(row) for row in parameters + np.diag(steps)]
+        changes = np.empty((len(bumped), self.k.size))
+        for time, rows in self.groups:
+            k, tolerance = self.k[rows], max(1e-5 * vegas[rows].min(), 1e-14)
+            if plan := _lewis.plan(model, time, k, tolerance):
+                nodes = plan.nodes
+                base, *logs = (each.log_moment(nodes, time) for each in (model, *bumped))
+                changes[:, rows] = -plan.transform(k, np.exp(base) * (np.array(logs) - base))
+            else:
+                found = [log_time_values(each, time, k, 1e-9)[0] for each in (model, *bumped)]
+                changes[:, rows] = np.exp(found[1:]) - np.exp(found[0])
+        return (changes / vegas).T / steps
+
+    def bounds(self) -> Array:
+        limits = [self.model.bounds.get(name, {}) for name in self.names]
+        low = [limit.get("at_least", limit.get("above", -math.inf) + 1e-9) for limit in limits]
+        high = [limit.get("at_most", limit.get("below", math.inf) - 1e-9) for limit in limits]
+        return np.array([low, high])
+
+
+def calibrate(
+    initial_model: Fitted,
+    maturities: ArrayLike,
+    strikes: ArrayLike,
+    volatilities: ArrayLike,
+    spot: float,
+    rates: ArrayLike,
+    dividends: ArrayLike = 0.0,
+) -> Calibration[Fitted]:
+    """Fit all of a model's parameters by least squares in implied volatility.
+
+    The arrays have one entry per quote, and broadcast. `rates` and `dividends` are continuously
+    compounded, to each maturity. The search is local, so `initial_model` matters; if it does not
+    converge there is an `AccuracyWarning`.
+
+    >>> import volib
+    >>> fit = calibrate(volib.BlackScholes(0.5), 1.0, [90, 110], [0.22, 0.18], spot=100, rates=0)
+    >>> round(fit.model.sigma, 6), fit.residuals.round(6)
+    (0.2, array([-0.02,  0.02]))
+    """
+    from scipy.optimize import least_squares
+
+    _support.require("transform", EuropeanOption(1.0, 1.0), initial_model, DEFAULT_MARKET)
+    times, strikes, volatilities, rates, dividends = _checks.broadcast(
+        maturities=_checks.array("maturities", maturities, above=0),
+        strikes=_checks.array("strikes", strikes, above=0),
+        volatilities=_checks.array("volatilities", volatilities, above=0),
+        rates=_checks.array("rates", rates),
+        dividends=_checks.array("dividends", dividends),
+    )
+    k = np.log(strikes / _checks.number("spot", spot, above=0)) - (rates - dividends) * times
+    problem = _Problem(initial_model, times.ravel(), k.ravel(), volatilities.ravel())
+    if k.size < len(problem.names):
+        raise ValueError(
+            f"volatilities must hold at least {len(problem.names)} quotes, one for each parameter "
+            f"of {type(initial_model).__name__}, got {k.size}"
+        )
+    if volatilities.min() > 3:
+        raise ValueError(
+            f"volatilities must be decimals (0.2 for 20%), but the smallest is {volatilities.min():g}"
+        )
+    start = np.array([getattr(initial_model, name) for name in problem.names])
+    bounds = tuple(problem.bounds())
+    found = least_squares(
+        problem.quick, start, problem.jacobian, bounds, x_scale="jac", ftol=1e-7, gtol=1e-12
+    )
+    residuals = problem.exact(found.x)
+    if np.abs(residuals - found.fun).max() > 1e-5:
+        found = least_squares(problem.exact, found.x, bounds=bounds, x_scale="jac", max_nfev=50)
+        residuals = found.fun
+    if not found.success:
+        _checks.warn_inaccurate(
+            f"calibrate did not converge in {found.nfev} steps; try another initial_model"
+        )
+    fitted = dataclasses.replace(initial_model, **dict(zip(problem.names, found.x, strict=True)))
+    return Calibration(fitted, residuals.reshape(k.shape))

@@ -1,0 +1,56 @@
+"""Adaptive Gauss-Legendre quadrature that evaluates all its panels in one call.
+
+SciPy's adaptive routines call the integrand once per point or per panel, which is too slow for
+integrands that are cheap per point and dear per call, as transforms and smiles are.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import legendre
+from numpy.typing import ArrayLike
+
+from volib._types import Array
+
+_ORDER = 24
+_NODES, _WEIGHTS = legendre.leggauss(_ORDER)
+# Three sums over a panel: the integral, and the last two Legendre coefficients of the integrand.
+_SUMS = _WEIGHTS[:, None] * legendre.legvander(_NODES, _ORDER - 1)[:, [0, -2, -1]]
+_SUMS[:, 1:] *= _ORDER
+_MAX_PANELS = 4096
+
+
+def integrate(
+    function: Callable[[Array], Array],
+    edges: ArrayLike,
+    *,
+    rtol: float,
+    atol: ArrayLike = 0.0,
+    depth: int = 30,
+) -> tuple[Array, Array]:
+    """Return the integral from the first edge to the last, and an estimate of its error.
+
+    `function` maps n points to an array of shape (..., n). Panels are halved, at most `depth`
+    times, until the tolerance is met. The caller decides what to do when it is not.
+    """
+    edges = np.asarray(edges, dtype=float)
+    centres, halves = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
+    kept_value = kept_error = np.zeros(())
+    for level in range(depth + 1):
+        points = centres[:, None] + halves[:, None] * _NODES
+        values = function(points.ravel())
+        sums = values.reshape(*values.shape[:-1], *points.shape) @ _SUMS
+        parts = sums[..., 0] * halves
+        errors = (np.abs(sums[..., 1]) + np.abs(sums[..., 2])) * halves
+        value, error = kept_value + parts.sum(-1), kept_error + errors.sum(-1)
+        allowed = atol + rtol * np.abs(value)
+        unmet = error > allowed
+        if not unmet.any() or level == depth or centres.size > _MAX_PANELS:
+            break
+        share = np.where(unmet, (allowed - kept_error) / (2 * centres.size), np.inf)
+        split = (errors > share[..., None]).reshape(-1, centres.size).any(axis=0)
+        kept_value = kept_value + parts[..., ~split].sum(-1)
+        kept_error = kept_error + errors[..., ~split].sum(-1)
+        centres, halves = centres[split], halves[split] / 2
+        centres, halves = np.append(centres - halves, centres + halves), np.tile(halves, 2)
+    return value, error

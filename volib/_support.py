@@ -1,0 +1,58 @@
+"""Which method prices which contract under which model."""
+
+import importlib
+
+from volib import _checks
+from volib.contracts import Contract, VarianceClaim
+from volib.errors import UnsupportedError
+from volib.market import Market
+from volib.models import Model
+
+METHODS = ("transform", "replication", "pde", "montecarlo")
+
+
+def _obstacle(method: str, contract: Contract, model: Model | None) -> str | None:
+    """Ask a method why it cannot price the pair. Each answers in its own `_scope.obstacle`."""
+    return importlib.import_module(f"volib.{method}._scope").obstacle(contract, model)
+
+
+def methods_for(contract: Contract, model: Model) -> list[str]:
+    """Return the names of the modules whose `price` handles `contract` under `model`.
+
+    "replication" is listed where `smile.from_model` gives it the model's own price.
+
+    >>> import volib
+    >>> volib.methods_for(volib.TimerOption(1.0, 100.0, budget=0.04), volib.BlackScholes(0.2))
+    ['montecarlo']
+    """
+    _checks.instance("contract", contract, Contract)
+    _checks.instance("model", model, Model)
+    return [method for method in METHODS if _obstacle(method, contract, model) is None]
+
+
+def require(method: str, contract: Contract, model: Model | None, market: Market) -> None:
+    """Refuse what `method` cannot price, and name what can. `model` is None for a smile."""
+    _checks.instance("contract", contract, Contract)
+    _checks.instance("market", market, Market)
+    if method != "replication":
+        _checks.instance("model", model, Model)
+    reason = _obstacle(method, contract, model)
+    if reason is None:
+        return
+    if model is None:
+        under, advice = "from a smile", "Choose a model and use montecarlo.price."
+    else:
+        others = " or ".join(f"{other}.price" for other in methods_for(contract, model))
+        under = f"under {type(model).__name__}"
+        advice = f"Use {others}." if others else "No method in volib prices this pair."
+    raise UnsupportedError(
+        f"{method} cannot price this {type(contract).__name__} {under}: {reason}. {advice}"
+    )
+
+
+def require_swap(contract: Contract) -> None:
+    """Refuse a contract that has no fair strike."""
+    if hasattr(contract, "kind") or isinstance(contract, VarianceClaim):
+        raise ValueError(
+            f"swap must be a swap or a future, got a {type(contract).__name__}; use price for it"
+        )

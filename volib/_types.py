@@ -1,0 +1,21 @@
+"""Type aliases shared by the whole library."""
+
+from collections.abc import Callable
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+ComplexArray: TypeAlias = NDArray[np.complex128]
+#: A float for scalar input, an array for array input. Callers know which, so it is left open.
+Values: TypeAlias = Any
+Kind: TypeAlias = Literal["call", "put"]
+#: Black volatilities for an array of strikes.
+Smile: TypeAlias = Callable[[Array], ArrayLike]
+
+
+def unwrap(values: ArrayLike) -> Values:
+    """Return a float for a zero-dimensional array, and the array otherwise."""
+    array = np.asarray(values)
+    return float(array) if array.ndim == 0 else array

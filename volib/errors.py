@@ -1,0 +1,9 @@
+"""The library's own error and warning."""
+
+
+class UnsupportedError(ValueError):
+    """A contract, a model and a method do not go together. The message names a method that does."""
+
+
+class AccuracyWarning(UserWarning):
+    """A method could not reach the accuracy it documents. The message says how close it came."""

@@ -1,0 +1,98 @@
+"""Swap values under Heston in thousands of states at once, by transforms on fixed nodes.
+
+Values are undiscounted and not annualised. Both kinds of volatility swap are
+(1/2√π) ∫ (1 − E[…]) z^(−3/2) dz. For the genuine one the expectation is of exp(−z × final variance).
+For the synthetic one it is of exp(−z × running variance) Σ θ± (S_T/F)^p±, and the variable is p:
+it runs along [0, 1], then up the line Re p = 1/2.
+"""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+
+from volib._types import Array, ComplexArray
+from volib.models import Heston
+from volib.replication import _synthetic
+
+_SCALE = 1 / (2 * math.sqrt(math.pi))
+
+
+def _gauss(edges: list[float]) -> tuple[Array, Array]:
+    x, w = leggauss(8)
+    panels = [((a + b + (b - a) * x) / 2, (b - a) * w / 2) for a, b in itertools.pairwise(edges)]
+    return np.hstack([nodes for nodes, _ in panels]), np.hstack([weights for _, weights in panels])
+
+
+def _genuine_rule() -> tuple[Array, Array, float]:
+    """Return the trapezoid rule in log z, and the sum of all its weights up to z = ∞."""
+    step = 0.45
+    z = np.exp(np.arange(-11, 28, step))
+    weights = _SCALE * step / np.sqrt(z)
+    weights[0] /= -math.expm1(-step / 2)  # Below the first node, 1 − E[…] is proportional to z.
+    return z, weights, weights.sum() + weights[-1] / math.expm1(step / 2)
+
+
+def _synthetic_rule() -> tuple[ComplexArray, ComplexArray, float]:
+    """Return the nodes p and their weights, and the sum of all the weights up to z = ∞."""
+    angle, angle_weights = _gauss([0, math.pi / 4, math.pi / 2])
+    edges = [0.0, *(0.5 * 2.3 ** np.arange(17))]
+    y, y_weights = _gauss(edges)
+    real = np.sin(angle) ** 2
+    p = np.append(real, 0.5 + 1j * y)
+    steps = np.append(np.sign(0.5 - real) * np.sin(2 * angle) * angle_weights, 2j * y_weights)
+    weights = _SCALE * steps * (1 - p) / 2 * (p * (1 - p) / 2).real ** -1.5
+    return p, weights, weights.sum().real + 2 * _SCALE / math.sqrt(1 / 8 + edges[-1] ** 2 / 2)
+
+
+_GENUINE, _SYNTHETIC = _genuine_rule(), _synthetic_rule()
+
+
+@dataclass(frozen=True)
+class Quotes:
+    """Values with `time` years left, when the instantaneous variance is `variance`."""
+
+    model: Heston
+    time: float
+    variance: Array
+
+    def _affine(self, function: Callable[[Heston], ComplexArray]) -> tuple[ComplexArray, ...]:
+        """Return the constant and the slope of something that is affine in v0."""
+        at_zero, at_one = (function(dataclasses.replace(self.model, v0=v)) for v in (0.0, 1.0))
+        return at_zero, at_one - at_zero
+
+    def variation(self) -> tuple[Array, float]:
+        """Return the mean of the variance still to come, and its derivative in the variance."""
+        constant, slope = self._affine(lambda model: np.array(model.mean_variation(self.time)))
+        return constant.real + slope.real * self.variance, float(slope.real)
+
+    def _sums(self, columns: list[ComplexArray | Array], shift: Array, running: Array) -> Array:
+        from volib.hedging._sum import exponential_sums
+
+        states = (np.array(x, dtype=float) for x in (self.variance, shift, running))
+        return exponential_sums(np.column_stack(columns).astype(complex), *states)
+
+    def genuine(self, running: Array) -> tuple[Array, Array]:
+        """Return E[√(running + variance to come)], and its derivative in the variance."""
+        if self.time == 0:
+            return np.sqrt(running), 0 * running
+        z, weights, total = _GENUINE
+        a, b = self._affine(lambda model: model.log_laplace(z + 0j, self.time))
+        sums = self._sums([a.real, b.real, 0 * z, z, weights, weights * b], 0 * running, running)
+        return total - sums[0], -sums[1]
+
+    def synthetic(self, running: Array, shift: Array) -> tuple[Array, Array]:
+        """Return the value of options bought when log F was lower by `shift`, and F ∂/∂F of it.
+
+        They are the synthetic swap's options for that forward and for `running` variance.
+        """
+        if self.time == 0:
+            return _synthetic.payoff(shift, running), 0 * shift
+        p, weights, total = _SYNTHETIC
+        a, b = self._affine(lambda model: model.log_moment(p, self.time))
+        sums = self._sums([a, b, p, p * (1 - p) / 2, weights, weights * p], shift, running)
+        return total - sums[0], -sums[1]

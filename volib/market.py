@@ -1,0 +1,39 @@
+"""The spot price, the interest rate and the dividend yield."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from volib import _checks
+from volib._types import Values, unwrap
+
+
+@dataclass(frozen=True)
+class Market:
+    """Today's spot, with a constant, continuously compounded rate and dividend yield.
+
+    >>> round(Market(spot=100, rate=0.05, dividend=0.03).forward(1.0), 4)
+    102.0201
+    """
+
+    spot: float = 100.0
+    rate: float = 0.0
+    dividend: float = 0.0
+
+    def __post_init__(self) -> None:
+        _checks.field(self, "spot", above=0)
+        _checks.field(self, "rate")
+        _checks.field(self, "dividend")
+
+    def forward(self, time: ArrayLike) -> Values:
+        """Return the forward price for delivery `time` years from now."""
+        return unwrap(self.spot * np.exp(np.multiply(self.rate - self.dividend, time)))
+
+    def discount(self, time: ArrayLike) -> Values:
+        """Return the present value of 1 paid `time` years from now."""
+        return unwrap(np.exp(np.multiply(-self.rate, time)))
+
+
+#: What every method uses when `market` is left out.
+DEFAULT_MARKET = Market()

@@ -1,0 +1,114 @@
+"""What a model may offer to the pricing methods."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from volib import _checks
+from volib._types import Array, ComplexArray
+
+_CHUNK = 16  # Steps simulated at a time: few enough for the CPU's cache.
+
+
+class Increments(NamedTuple):
+    """Some consecutive time steps of a block of paths. Each array is (steps, paths).
+
+    The arrays may be overwritten when the next steps are drawn.
+    """
+
+    #: Log returns.
+    returns: Array
+    #: Quadratic variation of the log price over each step.
+    variation: Array
+    #: Instantaneous variance at the end of each step, if the model has one.
+    variance: Array | None = None
+    #: The parts of `returns` and of `variation` that come from jumps, if there are any.
+    jumps: Array | None = None
+    jump_variation: Array | None = None
+
+
+@dataclass(frozen=True)
+class Model:
+    """Base of all models. Q_t is the quadratic variation of the log price, not annualised.
+
+    A model defines `mean_variation` and whichever other methods it can. The pricing methods ask
+    `offers` and refuse what they cannot do.
+    """
+
+    #: For each parameter, any of the limits "above", "at_least", "below" and "at_most".
+    bounds: ClassVar[Mapping[str, Mapping[str, float]]] = {}
+
+    def __post_init__(self) -> None:
+        for name, limits in self.bounds.items():
+            _checks.field(self, name, infinite=False, **limits)
+
+    def offers(self, method: str) -> bool:
+        """Say whether this model defines the method of that name."""
+        return getattr(type(self), method) is not getattr(Model, method)
+
+    @property
+    def has_jumps(self) -> bool:
+        """Whether the price can jump."""
+        return False
+
+    @property
+    def has_independent_volatility(self) -> bool:
+        """Whether the price is continuous and its volatility independent of the noise in it."""
+        return False
+
+    def mean_variation(self, time: float) -> float:
+        """Return E[Q_t]."""
+        raise NotImplementedError
+
+    def log_laplace(self, s: ComplexArray, time: float) -> ComplexArray:
+        """Return log E[exp(−s Q_t)], continued to every s within 5π/8 of the positive axis."""
+        raise NotImplementedError
+
+    def log_moment(self, z: ComplexArray, time: float) -> ComplexArray:
+        """Return log E[(S_t / F_t)^z], continued off the real axis. Needs `has_moment` too."""
+        raise NotImplementedError
+
+    def has_moment(self, power: Array, time: float) -> NDArray[np.bool_]:
+        """Say for each real `power` whether E[S_t^power] is finite."""
+        raise NotImplementedError
+
+    def mean_squared_returns(self, time: float, count: int, drift: float) -> float:
+        """Return the mean sum of `count` squared log returns, when S grows at the rate `drift`."""
+        raise NotImplementedError
+
+    def vix_coefficients(self, window: float) -> tuple[float, float]:
+        """Return (a, b) with VIX² = a + b v_t. Needs the next two methods too."""
+        raise NotImplementedError
+
+    def mean_variance(self, time: float) -> float:
+        """Return E[v_t], the mean instantaneous variance. Paths that carry v_t need it."""
+        raise NotImplementedError
+
+    def log_laplace_variance(self, s: ComplexArray, time: float) -> ComplexArray:
+        """Return log E[exp(−s v_t)]."""
+        raise NotImplementedError
+
+    def increments(
+        self, random: np.random.Generator, paths: int, steps: int, step: float, drift: float
+    ) -> Iterator[Increments]:
+        """Simulate `steps` steps of `step` years, a few at a time. S grows at the rate `drift`."""
+        raise NotImplementedError
+
+
+def chunks(steps: int) -> Iterator[int]:
+    """Yield the numbers of steps to simulate at a time."""
+    return (min(_CHUNK, steps - done) for done in range(0, steps, _CHUNK))
+
+
+def add_jumps(random: np.random.Generator, chunk: Increments, sizes: Array) -> Increments:
+    """Scatter jumps of the given log sizes uniformly over the steps and paths of a chunk."""
+    shape, cells = chunk.returns.shape, chunk.returns.size
+    where = random.integers(cells, size=sizes.size)
+    jumps = np.bincount(where, sizes, cells).reshape(shape)
+    squares = np.bincount(where, sizes * sizes, cells).reshape(shape)
+    return Increments(
+        chunk.returns + jumps, chunk.variation + squares, chunk.variance, jumps * 1.0, squares * 1.0
+    )

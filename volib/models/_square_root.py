@@ -1,0 +1,86 @@
+"""Andersen's (2008) quadratic-exponential step for a square-root variance and its log price.
+
+It is arranged so that nothing divides by σ or κ. Integrated variance uses the weights that make
+its mean exact. A block of paths advances together, so the arithmetic vectorises.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from volib._jit import kernel
+from volib._types import Array
+from volib.models import _riccati
+from volib.models._base import Increments
+
+_SWITCH = 1.5  # Andersen's ψ above which the exponential branch is used.
+
+
+@kernel
+def _advance(
+    state: Array,
+    levels: Array,
+    noise: Array,
+    returns: Array,
+    variation: Array,
+    constants: tuple[float, ...],
+) -> None:
+    """On return `noise` holds the variance and `returns`, which came in as noise, the returns."""
+    kappa, sigma, rho, step, drift, span, end_weight = constants
+    pull = kappa * span
+    own_share = 1 - rho * rho * 2 * end_weight / step
+    gain, level_weight = rho * (1 + kappa * end_weight), max(step - 2 * end_weight, 0.0)
+    # shock = (next variance − its mean) / σ, whose variance is `spread`.
+    shock, margin = np.empty(state.size), np.empty(state.size)
+    for row in range(noise.shape[0]):
+        level, z = levels[min(row, levels.shape[0] - 1)], noise[row]
+        exponential = 0
+        for i in range(state.size):
+            kept, drawn = state[i] * (1 - pull), level[i] * pull
+            mean, spread = kept + drawn, span * (kept + drawn / 2)
+            margin[i] = _SWITCH * mean * mean - sigma * sigma * spread
+            exponential += margin[i] < 0
+            root = math.sqrt(abs(mean * mean - sigma * sigma / 2 * spread))
+            a = spread / (2 * (mean + root) + 1e-300)
+            shock[i] = 2 * math.sqrt(root * a) * z[i] + sigma * a * (z[i] * z[i] - 1)
+        if exponential:
+            for i in range(state.size):
+                if margin[i] < 0:
+                    mean = state[i] * (1 - pull) + level[i] * pull
+                    alive = 2 * mean * mean / ((1 + _SWITCH) * mean * mean - margin[i])
+                    tail = math.erfc(z[i] * math.sqrt(0.5)) / 2
+                    drawn = mean / alive * math.log(alive / tail) if tail < alive else 0.0
+                    shock[i] = (drawn - mean) / sigma
+        log_return, integral = returns[row], variation[row]
+        for i in range(state.size):
+            after = max(state[i] * (1 - pull) + level[i] * pull + sigma * shock[i], 0.0)
+            integral[i] = (state[i] + after) * end_weight + level[i] * level_weight
+            state[i] = z[i] = after
+        for i in range(state.size):
+            own = math.sqrt(integral[i] * own_share) * log_return[i]
+            log_return[i] = drift * step - integral[i] / 2 + gain * shock[i] + own
+
+
+class SquareRoot(NamedTuple):
+    """A block of paths of dv = κ(level − v) dt + σ√v dZ, and of the price that they drive."""
+
+    state: Array
+    kappa: float
+    sigma: float
+    rho: float
+    step: float
+    drift: float
+
+    def advance(self, level: Array, noise: Array, own_noise: Array) -> Increments:
+        """Take one step per row of normals. Both arrays of normals are overwritten.
+
+        `level` has one row, or one per step. `own_noise` moves the price alone.
+        """
+        span = _riccati.decay(self.kappa, self.step)[0]
+        # This is tanh(κΔ/2) / κ.
+        end_weight = min(span / (2 - self.kappa * span), self.step / 2)
+        constants = (self.kappa, self.sigma, self.rho, self.step, self.drift, span, end_weight)
+        variation = np.empty(noise.shape)
+        _advance(self.state, level, noise, own_noise, variation, tuple(map(float, constants)))
+        return Increments(own_noise, variation, noise)

@@ -1,0 +1,161 @@
+"""The tempered stable (KoBoL, CGMY) Lévy process."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from volib import _quadrature
+from volib._types import Array, ComplexArray
+from volib.models._base import Increments, Model, add_jumps
+from volib.models._black_scholes import BlackScholes
+
+_STEP = 0.1  # Of the trapezoid rule in log x. Its error is about exp(−4 / _STEP).
+
+
+def _power_rise(logarithm: ComplexArray, power: float) -> ComplexArray:
+    """Return (y^power − 1) / power from log y, which is log y at power 0."""
+    return np.expm1(power * logarithm) / power if abs(power) > 1e-100 else logarithm
+
+
+class _Side(NamedTuple):
+    """The jumps of one sign: Lévy density c exp(−λx) / x^(1+α) in their size x."""
+
+    sign: int
+    c: float
+    decay: float
+    alpha: float
+
+    @property
+    def variance(self) -> float:
+        return self.c * math.gamma(2 - self.alpha) * self.decay ** (self.alpha - 2)
+
+    def cumulant(self, z: ComplexArray) -> ComplexArray:
+        """Integrate exp(zx) − 1 − zx. Each form is regular at the α where the other is not."""
+        y = self.sign * z / self.decay
+        logarithm = special.log1p(-y)
+        if self.alpha < 0.5:
+            shape = (_power_rise(logarithm, self.alpha) + y) / (self.alpha - 1)
+        else:
+            shape = ((1 - y) * _power_rise(logarithm, self.alpha - 1) + y) / self.alpha
+        return self.variance * self.decay**2 * shape
+
+    def squares(self, s: ComplexArray) -> ComplexArray:
+        """Integrate 1 − exp(−s x²), along a ray on which neither exponential oscillates much."""
+        w = s[:, None] / self.decay**2
+        lowest = -19 - math.log(np.abs(w).max(initial=1.0)) / 2
+        log_x = np.arange(lowest, 4.3, _STEP)
+        turn = -0.42j * np.angle(w)
+        x = np.exp(log_x) * np.exp(turn)
+        total = (-np.expm1(-w * x * x) * np.exp(-x - self.alpha * log_x)).sum(1, keepdims=True)
+        # Below the first node the terms are w x^(2−α) (1 − x): two geometric series.
+        first = x[:, :1]
+        tail = 1 / math.expm1((2 - self.alpha) * _STEP) - first / math.expm1(
+            (3 - self.alpha) * _STEP
+        )
+        total += w * first**2 * math.exp(-self.alpha * lowest) * tail
+        return self.c * self.decay**self.alpha * _STEP * (total * np.exp(-self.alpha * turn))[:, 0]
+
+    @property
+    def largest(self) -> float:
+        """A size beyond which jumps do not matter, even weighted by the price."""
+        return 40 / (self.decay - max(self.sign, 0))
+
+    def _size_at(self, mass: Array) -> Array:
+        """Invert the integral of x^(−1−α) from a size up to `largest`."""
+        return self.largest / special.inv_boxcox(mass * self.largest**self.alpha, self.alpha)
+
+    def threshold(self, time: float) -> float:
+        """Return the size above which jumps are drawn: 100 to 5,000 of them on a path."""
+        few, many = self._size_at(np.array([100, 5000]) / (self.c * time))
+        return float(max(min(few, 0.03 / self.decay), many, 1e-9 / self.decay))
+
+    def compensator(self, threshold: float) -> float:
+        """Integrate exp(±x) − 1 over the jumps that are drawn."""
+
+        def integrand(log_x: Array) -> Array:
+            x = np.exp(log_x)
+            decay = self.decay - max(self.sign, 0)
+            return -self.sign * np.expm1(-x) * np.exp(-decay * x - self.alpha * log_x)
+
+        edges = np.linspace(math.log(threshold), math.log(self.largest), 20)
+        return self.c * float(_quadrature.integrate(integrand, edges, rtol=1e-12)[0])
+
+    def draw(self, random: np.random.Generator, threshold: float, exposure: float) -> Array:
+        """Draw the jumps of `exposure` path-years, by thinning those of a stable process."""
+        mass = special.boxcox(self.largest / threshold, self.alpha) / self.largest**self.alpha
+        sizes = self._size_at(mass * random.random(random.poisson(self.c * mass * exposure)))
+        return self.sign * sizes[random.standard_exponential(sizes.size) > self.decay * sizes]
+
+
+@dataclass(frozen=True)
+class TemperedStable(Model):
+    """Pure jumps in log S, with Lévy density c± exp(−λ±|x|) / |x|^(1+α±) on each side.
+
+    Any α in [0, 2) is allowed; 0 is the variance gamma process. `lambda_plus` must exceed 1, or
+    the forward is infinite. Paths draw the larger jumps one by one, and replace the rest by a
+    Brownian motion of the same variance (Asmussen and Rosiński, 2001).
+    """
+
+    c_plus: float
+    c_minus: float
+    lambda_plus: float
+    lambda_minus: float
+    alpha_plus: float
+    alpha_minus: float
+
+    bounds: ClassVar = {
+        "c_plus": {"at_least": 0},
+        "c_minus": {"at_least": 0},
+        "lambda_plus": {"above": 1},
+        "lambda_minus": {"above": 0},
+        "alpha_plus": {"at_least": 0, "below": 2},
+        "alpha_minus": {"at_least": 0, "below": 2},
+    }
+
+    @property
+    def _sides(self) -> list[_Side]:
+        up = _Side(1, self.c_plus, self.lambda_plus, self.alpha_plus)
+        down = _Side(-1, self.c_minus, self.lambda_minus, self.alpha_minus)
+        return [side for side in (up, down) if side.c > 0]
+
+    @property
+    def has_jumps(self) -> bool:
+        return bool(self._sides)
+
+    def mean_variation(self, time: float) -> float:
+        return time * sum(side.variance for side in self._sides)
+
+    def log_laplace(self, s: ComplexArray, time: float) -> ComplexArray:
+        flat = s.ravel()
+        total = np.zeros(flat.shape, dtype=complex)
+        for start in range(0, flat.size, 256):
+            for side in self._sides:
+                total[start : start + 256] -= time * side.squares(flat[start : start + 256])
+        return total.reshape(s.shape)
+
+    def log_moment(self, z: ComplexArray, time: float) -> ComplexArray:
+        one = np.ones(1, dtype=complex)
+        return time * sum(
+            (side.cumulant(z) - z * side.cumulant(one) for side in self._sides), 0 * z
+        )
+
+    def has_moment(self, power: Array, time: float) -> NDArray[np.bool_]:
+        finite = np.isfinite(power)
+        for side in self._sides:
+            finite &= side.sign * power < side.decay
+        return finite
+
+    def increments(
+        self, random: np.random.Generator, paths: int, steps: int, step: float, drift: float
+    ) -> Iterator[Increments]:
+        cuts = [(side, side.threshold(steps * step)) for side in self._sides]
+        small = sum(s.variance * special.gammainc(2 - s.alpha, s.decay * cut) for s, cut in cuts)
+        drift -= sum(side.compensator(cut) for side, cut in cuts)
+        for chunk in BlackScholes(math.sqrt(small)).increments(random, paths, steps, step, drift):
+            sizes = [side.draw(random, cut, step * chunk.returns.size) for side, cut in cuts]
+            yield add_jumps(random, chunk._replace(variance=None), np.concatenate([[], *sizes]))

@@ -1,0 +1,95 @@
+"""Run blocks of paths in parallel, with results that do not depend on who runs them.
+
+Block i always draws from child i of the seed, and results come back in block order.
+"""
+
+import contextlib
+import os
+import sys
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from typing import TypeVar
+
+import numpy as np
+
+from volib import _checks
+
+Result = TypeVar("Result")
+#: Simulates one block, given its random numbers and its number of paths.
+Work = Callable[[np.random.Generator, int], Result]
+
+_BLOCK = 1024
+_TASK_WORK = 2**19  # Path-steps per task on our own threads; other executors get eight times that.
+_QUIET_SECONDS = 2.0
+
+
+def _task(work: Work[Result], seed: int, blocks: range, paths: int) -> list[Result]:
+    results = []
+    for block in blocks:
+        bits = np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(block,)))
+        results.append(work(np.random.Generator(bits), min(_BLOCK, paths - block * _BLOCK)))
+    return results
+
+
+def entropy(seed: int | None) -> int:
+    """Return the seed, or a fresh one for None."""
+    return int.from_bytes(os.urandom(16)) if seed is None else _checks.integer("seed", seed, 0)
+
+
+def _threads() -> int:
+    if chosen := os.environ.get("NUMBA_NUM_THREADS"):
+        return max(int(chosen), 1)
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+@contextlib.contextmanager
+def _progress(paths: int) -> Iterator[Callable[[int], None]]:
+    """Show how far a long run is, on a terminal only, and clean the line afterwards."""
+    terminal = sys.stderr is not None and sys.stderr.isatty()
+    due, shown = time.monotonic() + _QUIET_SECONDS, ""
+
+    def report(done: int) -> None:
+        nonlocal due, shown
+        if terminal and time.monotonic() >= due:
+            due, shown = time.monotonic() + 0.2, f"volib: {done / paths:4.0%} of {paths:,} paths"
+            print(f"\r{shown}", end="", file=sys.stderr, flush=True)
+
+    try:
+        yield report
+    finally:
+        if shown:
+            print(f"\r{' ' * len(shown)}\r", end="", file=sys.stderr, flush=True)
+
+
+def run(
+    work: Work[Result], paths: int, cost: int, seed: int | None, executor: Executor | None
+) -> Iterator[Result]:
+    """Yield the result of each block. `cost` is a path's work, in simulation steps."""
+    paths = _checks.integer("paths", paths)
+    if executor is not None and not isinstance(executor, Executor):
+        raise ValueError(
+            f"executor must be a concurrent.futures.Executor, got {executor!r}; "
+            "for Dask, pass client.get_executor()"
+        )
+    seed = entropy(seed)
+    blocks = range(-(-paths // _BLOCK))
+    size = max(_TASK_WORK * (8 if executor else 1) // (_BLOCK * max(cost, 16)), 1)
+    # Only so many tasks are out at once: memory stays flat, and an interrupt has little to cancel.
+    window = 64 if executor else 4 * _threads()
+    pending: deque[Future[list[Result]]] = deque()
+    with contextlib.ExitStack() as stack:
+        pool = executor or stack.enter_context(ThreadPoolExecutor(_threads()))
+        report = stack.enter_context(_progress(paths))
+        starts = iter(blocks[::size])
+        try:
+            for done in blocks[::size]:
+                while len(pending) < window and (start := next(starts, None)) is not None:
+                    pending.append(pool.submit(_task, work, seed, blocks[start:][:size], paths))
+                report(done * _BLOCK)
+                yield from pending[0].result()
+                pending.popleft()
+        finally:
+            for future in pending:
+                future.cancel()

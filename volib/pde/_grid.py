@@ -1,0 +1,84 @@
+"""The domain and its nodes."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from volib import _checks
+from volib._types import Array
+from volib.contracts import RealizedContract
+from volib.models import Heston, _riccati
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A grid of the caller's own. It is used as it is: no refinement, no check of accuracy.
+
+    Parameters
+    ----------
+    variance, accrued
+        For the instantaneous variance and for the contract's `accrued`: either the nodes, or how
+        many to place on the solver's own stretched domain.
+    steps
+        The number of time steps.
+    """
+
+    variance: Any
+    accrued: Any
+    steps: int
+
+    def __post_init__(self) -> None:
+        _checks.integer("steps", self.steps)
+        for name in ("variance", "accrued"):
+            nodes = getattr(self, name)
+            if np.ndim(nodes):
+                object.__setattr__(self, name, _checks.grid(name, nodes, 4, at_least=0).copy())
+            else:
+                _checks.integer(name, nodes, at_least=4)
+
+
+class Mesh(NamedTuple):
+    """A grid with its nodes placed."""
+
+    variance: Array
+    accrued: Array
+    steps: int
+
+
+def _stretched(low: float, high: float, scale: float, count: int) -> Array:
+    """Return nodes that are even in the square root below `scale`, and in the log above it."""
+    ends = np.arcsinh(np.sqrt(np.array([low, high]) / scale))
+    return scale * np.sinh(np.linspace(ends[0], ends[1], count)) ** 2
+
+
+def place(grid: Grid, contract: RealizedContract, model: Heston) -> Mesh:
+    """Place the nodes. The domain is one that paths leave with a chance of about 1e-7."""
+    time = contract.time_left
+    level = max(model.mean_variation(time) / time, 1e-12)
+    span = _riccati.decay(model.kappa, time)[0]
+    variance, accrued = grid.variance, grid.accrued
+    if not np.ndim(variance):
+        roots = np.sqrt([model.v0, model.mean_variance(time), level])
+        reach = 3 * model.sigma * math.sqrt(span) + 0.2 * roots.max()
+        low, high = max(roots.min() - reach, 0.0), roots.max() + reach
+        variance = _stretched(low**2, high**2, level, variance)
+    if not np.ndim(accrued):
+        mean = level * time / contract.maturity
+        # About the variance of V over its mean, and so the length of its exponential tail.
+        tail = (model.sigma * span) ** 2 / contract.maturity
+        high = 1.5 * mean + 4 * math.sqrt(mean * tail) + 10 * tail
+        accrued = contract.accrued + _stretched(
+            0.0, max(high, 1e-6 * contract.accrued), mean, accrued
+        )
+    for name, nodes, today in (
+        ("variance", variance, model.v0),
+        ("accrued", accrued, contract.accrued),
+    ):
+        if not nodes[0] <= today < nodes[-1]:
+            raise ValueError(
+                f"the grid's {name} nodes must surround today's value {today:g}, got "
+                f"{nodes[0]:g} to {nodes[-1]:g}"
+            )
+    return Mesh(variance, accrued, grid.steps)

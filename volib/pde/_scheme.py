@@ -1,0 +1,110 @@
+"""Crank-Nicolson in the variance v, along the characteristics in the accrued variance a.
+
+With τ the time left, the undiscounted price solves F_τ = LF + (v/T) F_a, where
+L = κ(θ − v) ∂_v + ½σ²v ∂²_v. Its derivative W in a parameter solves the same equation with the
+source (∂L/∂parameter) F, from W = 0. At the ends of the v range F_vv is dropped, which is exact
+at v = 0, and beyond the last a node F is continued in a straight line.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from volib._types import Array
+from volib.contracts import RealizedContract
+from volib.models import Heston
+from volib.pde._grid import Mesh
+
+PARAMETERS = ("kappa", "theta", "sigma")
+
+
+def _operator(v: Array, drift: Any, diffusion: Any) -> Array:
+    """Return the three diagonals of drift ∂_v + diffusion ∂²_v."""
+    gaps = np.diff(v)
+    below, above = gaps[:-1], gaps[1:]
+    first, second = np.zeros((2, 3, v.size))
+    first[0, 1:-1], first[2, 1:-1] = -above / below, below / above
+    second[0, 1:-1], second[2, 1:-1] = 2 / below, 2 / above
+    first[:, 1:-1] /= below + above
+    second[:, 1:-1] /= below + above
+    first[2, 0], first[0, -1] = 1 / gaps[0], -1 / gaps[-1]
+    bands = drift * first + diffusion * second
+    bands[1] = -bands[0] - bands[2]
+    return bands
+
+
+def _apply(bands: Array, values: Array) -> Array:
+    result = bands[1][:, None] * values
+    result[1:] += bands[0][1:, None] * values[:-1]
+    result[:-1] += bands[2][:-1, None] * values[1:]
+    return result
+
+
+def _factorise(bands: Array) -> Array:
+    """Return the multipliers, inverse pivots and upper diagonal of 1 − `bands`."""
+    lower, pivots, upper = -bands[0], 1 - bands[1], -bands[2]
+    for i in range(1, pivots.size):
+        lower[i] /= pivots[i - 1]
+        pivots[i] -= lower[i] * upper[i - 1]
+    return np.array([lower, 1 / pivots, upper])
+
+
+def _transport(nodes: Array, shifts: Array) -> tuple[Any, Any, Any]:
+    """Tabulate cubic interpolation at nodes + shift, as runs of neighbouring stencils.
+
+    The weights multiply differences of neighbours, so single precision is enough for them.
+    """
+    feet = nodes + shifts[:, None]
+    stencil = (np.searchsorted(nodes, feet, side="right") - 2).clip(0, nodes.size - 4)
+    a, b, c, d = (feet - nodes[stencil + n] for n in range(4))
+    cubic = [
+        b * c * d / ((b - a) * (c - a) * (d - a)),
+        a * b * d / ((a - c) * (b - c) * (d - c)),
+        a * b * c / ((a - d) * (b - d) * (c - d)),
+    ]
+    straight = [0 * a, d / (d - c), c / (c - d)]
+    weights = np.where(d > 0, straight, cubic).astype(np.float32).transpose(1, 0, 2).copy()
+    # Along a run the stencil moves one node at a time, or stands still at the end of the row.
+    moving = stencil < nodes.size - 4
+    breaks = np.diff(stencil, prepend=-9) != moving
+    breaks[:, 1:] |= moving[:, 1:] != moving[:, :-1]
+    starts = np.flatnonzero(breaks)
+    counts = np.diff(starts, append=stencil.size)
+    runs = np.column_stack([starts % nodes.size, counts, stencil.flat[starts], moving.flat[starts]])
+    first_run = np.append(0, np.cumsum(breaks.sum(axis=1)))
+    return runs.astype(np.uint64), first_run.astype(np.uint64), weights
+
+
+def _terminal(contract: RealizedContract, nodes: Array) -> Array:
+    """Average the payoff around each node, so that a kink does not spoil the convergence."""
+    gaps = np.diff(nodes)
+    widths = np.concatenate([[0], np.minimum(gaps[1:], gaps[:-1]), [0]])
+    return contract.payoff(nodes + widths * (np.arange(-15.5, 16)[:, None] / 32)).mean(axis=0)
+
+
+def march(
+    contract: RealizedContract, model: Heston, mesh: Mesh, kept: Array, greeks: bool
+) -> Array:
+    """Return F, and each W if `greeks`, after the steps in `kept`: (fields, kept, v, a)."""
+    from volib.pde._kernel import step
+
+    v, half = mesh.variance, contract.time_left / mesh.steps / 2
+    bands = half * _operator(v, model.kappa * (model.theta - v), model.sigma**2 * v / 2)
+    derivatives = [(model.theta - v, 0), (model.kappa, 0), (0, model.sigma * v)] if greeks else []
+    sources = [half * _operator(v, *terms) for terms in derivatives]
+    tables = *_transport(mesh.accrued, 2 * half * v / contract.maturity), _factorise(bands)
+
+    # The payoff does not depend on v, so every operator sends it to zero.
+    states = np.zeros((1 + len(sources), v.size, mesh.accrued.size))
+    states[0] = _terminal(contract, mesh.accrued)
+    fields, nothing = np.empty_like(states), np.empty((0, 0))
+    slices, wanted = [], set(kept)
+    for done in range(1, mesh.steps + 1):
+        step(states[0], *tables, nothing, fields[0] if greeks or done in wanted else nothing)
+        for state, operator, field in zip(states[1:], sources, fields[1:], strict=True):
+            source = _apply(operator, fields[0])
+            step(state, *tables, source, field)
+            state += source
+        if done in wanted:
+            slices.append(fields.copy())
+    return np.stack(slices, axis=1)

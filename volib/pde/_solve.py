@@ -1,0 +1,176 @@
+"""Prices, greeks and surfaces from the PDE, on a grid that is refined until they settle."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from volib import _checks, _support
+from volib._types import Array, Values, unwrap
+from volib.contracts import RealizedContract, RealizedSwap
+from volib.market import DEFAULT_MARKET, Market
+from volib.models import Heston
+from volib.pde import _scheme
+from volib.pde._grid import Grid, Mesh, place
+from volib.pde._surface import Surface
+
+_LEVELS = 5
+_SWAP_RTOL, _OPTION_RTOL = 1e-4, 1e-3
+
+
+def _surface(
+    contract: RealizedContract, market: Market, mesh: Mesh, kept: Array, fields: Array
+) -> Surface:
+    """Put the slices in calendar order, add the payoff at expiry, and discount."""
+    left = contract.time_left * np.append(kept[::-1], 0) / mesh.steps
+    expiry = np.zeros_like(fields[:, :1])
+    expiry[0] = contract.payoff(mesh.accrued)
+    values = (
+        np.concatenate([fields[:, ::-1], expiry], axis=1) * market.discount(left)[:, None, None]
+    )
+    price, *greeks = (Surface(left[0] - left, mesh.variance, mesh.accrued, v) for v in values)
+    return dataclasses.replace(price, greeks=dict(zip(_scheme.PARAMETERS, greeks, strict=False)))
+
+
+def _today(surface: Surface, contract: RealizedContract, model: Heston) -> dict[str, float]:
+    state = model.v0, contract.accrued
+    found = {"price": surface(*state)}
+    if surface.greeks:
+        found["v0"] = surface.delta(*state)
+    return found | {name: greek(*state) for name, greek in surface.greeks.items()}
+
+
+def _extrapolations(
+    contract: RealizedContract, model: Heston, market: Market, slices: int, greeks: bool
+) -> Iterator[Surface]:
+    """Halve every spacing again and again, and yield Richardson's extrapolation of each pair."""
+    stride = math.ceil(min(max(32, 2 * model.kappa * contract.time_left), 512) / slices)
+    coarse = None
+    for level in range(_LEVELS):
+        n = 2**level
+        mesh = place(Grid(32 * n + 1, 64 * n + 1, stride * slices * n), contract, model)
+        kept = stride * n * np.arange(1.0, slices + 1)
+        fields = _scheme.march(contract, model, mesh, kept, greeks)
+        if coarse is not None:
+            nodes = Mesh(mesh.variance[::2], mesh.accrued[::2], mesh.steps)
+            yield _surface(contract, market, nodes, kept, (4 * fields[..., ::2, ::2] - coarse) / 3)
+        coarse = fields
+
+
+def _refined(
+    contract: RealizedContract, model: Heston, market: Market, slices: int, greeks: bool
+) -> Surface:
+    rtol = _SWAP_RTOL if isinstance(contract, RealizedSwap) else _OPTION_RTOL
+    # Errors are measured against the floating leg, or against a small part of the payoff's range.
+    mean = contract.accrued + model.mean_variation(contract.time_left) / contract.maturity
+    rise = np.ptp(contract.payoff(np.linspace(0, 2 * mean, 9)))
+    floor = (0.3 if isinstance(contract, RealizedSwap) else 1e-3) * rise
+    floor = max(floor, 1e-6 * mean ** getattr(contract, "power", 1), 1e-9)
+    previous = None
+    for surface in _extrapolations(contract, model, market, slices, greeks):
+        found = _today(surface, contract, model)
+        values = np.array(list(found.values()))
+        if previous is not None:
+            sizes = np.array([max(getattr(model, name, 1.0), 0.01) for name in found])
+            errors = np.abs(values - previous) / np.maximum(np.abs(values), floor / sizes)
+            errors[1:] /= 5  # Greeks are asked for less than prices.
+            if errors.max() < rtol / 4:
+                return surface
+        previous = values
+    if not errors.max() < rtol:
+        _checks.warn_inaccurate(
+            f"pde missed its relative accuracy of {rtol:g}: on the finest grid the "
+            f"{list(found)[errors.argmax()]} still moved by {errors.max():.1g}. "
+            "Use transform, or pass a finer grid."
+        )
+    return surface
+
+
+def solve(
+    contract: RealizedContract,
+    model: Heston,
+    market: Market = DEFAULT_MARKET,
+    grid: Grid | None = None,
+    *,
+    slices: int = 16,
+    greeks: bool = False,
+) -> Surface:
+    """Return the contract's value at all times, variances and accrued variances.
+
+    Parameters
+    ----------
+    grid
+        By default the solver picks the domain, and refines and extrapolates to `price`'s accuracy.
+    slices
+        How many times before expiry to store. Memory grows with these, not with the time steps.
+    greeks
+        Whether to solve the sensitivity equations too.
+
+    >>> import volib
+    >>> model = volib.Heston(v0=0.04, kappa=1.15, theta=0.04, sigma=0.39, rho=-0.64)
+    >>> surface = solve(volib.VarianceSwap(maturity=1.0), model)
+    >>> round(surface(variance=0.04, accrued=0.03, time=0.5), 6)
+    0.05
+    """
+    _support.require("pde", contract, model, market)
+    _checks.integer("slices", slices)
+    if np.ndim(getattr(contract, "strike", 0.0)) or contract.time_left == 0:
+        raise ValueError(f"contract must have one strike and some time left, got {contract!r}")
+    if grid is None:
+        return _refined(contract, model, market, slices, greeks)
+    _checks.instance("grid", grid, Grid)
+    mesh = place(grid, contract, model)
+    kept = np.unique(np.ceil(grid.steps * np.arange(1, slices + 1) / slices))
+    return _surface(
+        contract, market, mesh, kept, _scheme.march(contract, model, mesh, kept, greeks)
+    )
+
+
+def _by_strike(
+    contract: RealizedContract, model: Heston, market: Market, grid: Grid | None, names: list[str]
+) -> dict[str, Values]:
+    _support.require("pde", contract, model, market)
+    strikes = np.asarray(getattr(contract, "strike", 0.0))
+    results = {name: np.zeros(strikes.shape) for name in names}
+    for at in np.ndindex(strikes.shape):
+        terms: dict[str, Any] = {"strike": strikes[at]} if at else {}
+        one = dataclasses.replace(contract, **terms)
+        if one.time_left == 0:
+            found = {"price": one.payoff(one.accrued)}
+        else:
+            surface = solve(one, model, market, grid, slices=1, greeks="v0" in names)
+            found = _today(surface, one, model)
+        for name in names:
+            results[name][at] = found.get(name, 0.0)
+    return {name: unwrap(values) for name, values in results.items()}
+
+
+def price(
+    contract: RealizedContract,
+    model: Heston,
+    market: Market = DEFAULT_MARKET,
+    grid: Grid | None = None,
+) -> Values:
+    """Return the present value of any payoff on continuously sampled variance.
+
+    Without a `grid` it is good to 1e-4 of a swap's floating leg, and to 1e-3 of the price of an
+    option near the money; otherwise an `AccuracyWarning` is issued.
+
+    >>> import volib
+    >>> model = volib.Heston(v0=0.010201, kappa=6.21, theta=0.019, sigma=0.31, rho=-0.7)
+    >>> round(price(volib.VolatilitySwap(maturity=1.0), model), 5)
+    0.13096
+    """
+    return _by_strike(contract, model, market, grid, ["price"])["price"]
+
+
+def greeks(
+    contract: RealizedContract,
+    model: Heston,
+    market: Market = DEFAULT_MARKET,
+    grid: Grid | None = None,
+) -> dict[str, Values]:
+    """Return d price / d parameter from the sensitivity equations. The one in "rho" is zero."""
+    return _by_strike(contract, model, market, grid, list(Heston.bounds))

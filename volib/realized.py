@@ -1,0 +1,85 @@
+"""Realized variance of a price series, and what a hedger captures of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from volib import _checks
+from volib._types import Array, Values, unwrap
+
+__all__ = ["Decomposition", "decompose", "variance"]
+
+
+def _returns(prices: ArrayLike, kind: str, fewest: int = 1) -> tuple[Array, Array]:
+    """Return the simple returns, and the returns of the chosen kind."""
+    _checks.choice("returns", kind, ("log", "simple"))
+    prices = np.atleast_1d(_checks.array("prices", prices, above=0))
+    if prices.shape[-1] <= fewest:
+        raise ValueError(f"prices must hold at least {fewest + 1} values, got {prices.shape[-1]}")
+    simple = np.diff(prices) / prices[..., :-1]
+    return simple, np.log1p(simple) if kind == "log" else simple
+
+
+def variance(
+    prices: ArrayLike,
+    periods_per_year: float = 252,
+    *,
+    returns: str = "log",
+    divisor: str = "n",
+    subtract_mean: bool = False,
+) -> Values:
+    """Return the annualised variance of n returns. The defaults are a variance swap's terms.
+
+    Parameters
+    ----------
+    prices
+        n + 1 prices, oldest first. In an array of several series, time is the last axis.
+    returns
+        "log" or "simple".
+    divisor
+        "n" or "n-1".
+
+    >>> round(variance([100.0, 101.0, 99.0, 100.0]), 6)
+    0.050404
+    """
+    periods_per_year = _checks.number("periods_per_year", periods_per_year, above=0)
+    _checks.choice("divisor", divisor, ("n", "n-1"))
+    lost = int(divisor == "n-1")
+    _, moves = _returns(prices, returns, 1 + lost)
+    if subtract_mean:
+        moves = moves - moves.mean(axis=-1, keepdims=True)
+    return unwrap(periods_per_year * (moves**2).sum(axis=-1) / (moves.shape[-1] - lost))
+
+
+@dataclass(frozen=True)
+class Decomposition:
+    """Annualised `variance` = `futures` + `options` + `cubic` + `remainder`.
+
+    `futures` is the gain on 2/F − 2/F₀ futures, and `options` the payoff of 2/K² options of every
+    strike. The last two terms are what that hedge misses.
+    """
+
+    variance: Values
+    futures: Values
+    options: Values
+    cubic: Values
+    remainder: Values
+
+
+def decompose(
+    prices: ArrayLike, periods_per_year: float = 252, *, returns: str = "log"
+) -> Decomposition:
+    """Split a path's realized variance as in Carr and Lee (2009), equations (9) and (12).
+
+    The cubic term is −R³/3 for each simple return R if `returns` is "log", and 2R³/3 if it is
+    "simple". The arguments are those of `variance`.
+    """
+    total = variance(prices, periods_per_year, returns=returns)
+    simple, logs = _returns(prices, "log")
+    scale, whole = periods_per_year / simple.shape[-1], logs.sum(axis=-1)
+    futures = 2 * scale * (simple.sum(axis=-1) - np.expm1(whole))
+    options = 2 * scale * (np.expm1(whole) - whole)
+    cubic = scale * (simple**3).sum(axis=-1) * (-1 / 3 if returns == "log" else 2 / 3)
+    remainder = total - futures - options - cubic
+    return Decomposition(total, *map(unwrap, (futures, options, cubic, remainder)))

@@ -1,0 +1,87 @@
+"""Inverse Laplace integrals along hyperbolas that bend to where the integrand dies.
+
+A contour leaves the real axis upwards and tends to a ray at a small angle from the vertical. Its
+parameter u is close to the log of the distance travelled, so one grid serves every maturity.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from volib import _quadrature
+from volib._types import Array, ComplexArray
+
+#: Given some rows and the offsets from each row's vertex, in units of its own scale, return the
+#: log of the integrand (rows, offsets). It includes the scale, and is about 1 at the vertex.
+LogIntegrand = Callable[[NDArray[np.intp], ComplexArray], ComplexArray]
+
+_PANEL = 0.4
+_STAGE, _STAGES = 18, 6
+_NEGLIGIBLE = math.log(1e-16)
+_TOO_LARGE = math.log(1e5)
+
+
+def _hyperbola(u: Array, angle: float) -> tuple[ComplexArray, ComplexArray]:
+    """Return the offset from the vertex, and the log of its derivative in u."""
+    turned = u + 1j * angle
+    return 1j * np.sinh(turned) + math.sin(angle), np.log(1j * np.cosh(turned))
+
+
+def _reach(function: LogIntegrand, rows: NDArray[np.intp], angle: float) -> NDArray[np.intp]:
+    """Return how many panels each row needs: 0 where the integrand does not die on this contour."""
+    heights = np.empty((rows.size, 0))
+    for stage in range(_STAGES):
+        offset, log_slope = _hyperbola(
+            _PANEL * np.arange(stage * _STAGE, (stage + 1) * _STAGE), angle
+        )
+        height = (function(rows, offset) + log_slope).real
+        heights = np.hstack([heights, np.where(np.isnan(height), np.inf, height)])
+        # Whatever follows a blow-up is of no use.
+        spoilt = np.maximum.accumulate(heights, axis=1) > _TOO_LARGE
+        usable = np.where(spoilt, np.inf, heights)
+        dies = usable.min(axis=1) < _NEGLIGIBLE
+        if (dies | spoilt[:, -1]).all():
+            break
+    index = np.arange(heights.shape[1])
+    matters = (usable >= _NEGLIGIBLE) & (index < usable.argmin(axis=1)[:, None])
+    return dies * ((matters * index).max(axis=1) + 1)
+
+
+def _along(
+    function: LogIntegrand, rows: NDArray[np.intp], angle: float, reach: Array, tolerance: Array
+) -> tuple[Array, Array]:
+    def integrand(u: Array) -> Array:
+        offset, log_slope = _hyperbola(u, angle)
+        exponent = function(rows, offset) + log_slope
+        values = np.exp(exponent.real) * np.sin(exponent.imag)
+        return np.where(u < _PANEL * reach[:, None], values, 0.0)
+
+    edges = _PANEL * np.arange(reach.max() + 1)
+    return _quadrature.integrate(integrand, edges, rtol=0, atol=math.pi * tolerance, depth=9)
+
+
+def invert(
+    function: LogIntegrand, tolerance: Array, angles: Sequence[float]
+) -> tuple[Array, Array]:
+    """Return (1/2πi) ∫ exp(function) for each row, and its error.
+
+    `angles` are tried in turn until a row meets its `tolerance`. Positive ones bend left.
+    """
+    values, errors = np.zeros(tolerance.shape), np.full(tolerance.shape, np.inf)
+    rows = np.arange(tolerance.size)
+    # A contour that bends too far may overflow. It is then rejected, and the next is tried.
+    with np.errstate(all="ignore"):
+        for angle in angles:
+            if not rows.size:
+                break
+            reach = _reach(function, rows, angle)
+            tried, reach = rows[reach > 0], reach[reach > 0]
+            if tried.size:
+                value, error = _along(function, tried, angle, reach * 1.0, tolerance[tried])
+                better = error / math.pi < errors[tried]
+                values[tried[better]] = value[better] / math.pi
+                errors[tried[better]] = error[better] / math.pi
+            rows = rows[errors[rows] > tolerance[rows]]
+    return values, errors

@@ -1,0 +1,33 @@
+"""European time values: the shared quick rule where it is good enough, a saddle contour elsewhere."""
+
+import numpy as np
+
+from volib._types import Array
+from volib.models import Model
+from volib.transform import _lewis, _saddle
+
+_TOLERANCE = 1e-15
+_ROWS = 256  # Strikes at a time on their own contours.
+
+
+def log_time_values(
+    model: Model, time: float, k: Array, rtol: float, atol: Array | float = 0.0
+) -> tuple[Array, Array]:
+    """Return the logs of the time values over √(FK) at k = log(K/F), and their relative errors."""
+    logs, errors = np.full(k.shape, -np.inf), np.zeros(k.shape)
+    if not k.size or model.mean_variation(time) == 0:
+        return logs, errors
+    rest = np.ones(k.shape, dtype=bool)
+    if plan := _lewis.plan(model, time, k, _TOLERANCE):
+        values = plan.time_values(k, np.exp(model.log_moment(plan.nodes, time)))
+        noise = _TOLERANCE * (2 + 4 / plan.period)
+        values = np.maximum(values, 1e-300)
+        rest = noise > atol + rtol * values
+        logs, errors = np.log(values), noise / values
+    if rest.any():
+        for side, wing in ((1, k >= 0), (-1, k < 0)):
+            wanted = np.flatnonzero(rest & wing)
+            for start in range(0, wanted.size, _ROWS):
+                rows = wanted[start : start + _ROWS]
+                logs[rows], errors[rows] = _saddle.log_time_values(model, time, k[rows], side)
+    return logs, errors

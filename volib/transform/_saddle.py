@@ -1,0 +1,90 @@
+"""One European option at a time, on a contour through its own saddle point.
+
+The time value over √(FK) is (1/2πi) ∫ E[(S/F)^z] exp(k(1/2 − z)) / (z(z − 1)) dz, with Re z > 1 for
+k = log(K/F) ≥ 0 and Re z < 0 otherwise. Through the saddle nothing cancels, so the result keeps
+its relative accuracy however small it is (Lord and Kahl, 2007; Andersen and Lake, 2018).
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from volib._types import Array, ComplexArray
+from volib.models import Model
+from volib.transform import _contour
+
+_ANGLES = (math.pi / 10, -math.pi / 10, math.pi / 80, -math.pi / 80, 0.0)
+_FARTHEST = 1e15
+_NARROWEST = 0.02
+
+
+def _room(model: Model, time: float, pole: float, side: int) -> float:
+    """Return how far beyond the pole at 0 or 1 the moments stay finite."""
+    low, high = _NARROWEST / 2, _FARTHEST
+    for _ in range(7):
+        trials = np.geomspace(low, high, 65)
+        infinite = ~model.has_moment(pole + side * trials, time)
+        if infinite[0] or not infinite.any():
+            return low if infinite[0] else high
+        low, high = trials[infinite.argmax() - 1], trials[infinite.argmax()]
+    return low
+
+
+def _log_integrand(model: Model, time: float, k: Array, z: ComplexArray) -> ComplexArray:
+    return model.log_moment(z, time) + k[:, None] * (0.5 - z) - np.log(z * (z - 1))
+
+
+def _find(model: Model, time: float, k: Array, pole: float, span: float) -> tuple[Array, ...]:
+    """Return the saddles between `pole` and `pole + span`, their widths and their heights."""
+    rows = np.arange(k.size)
+    trials = np.arange(-math.log(abs(span)) - 7, 10, 0.5)[None, :]
+    for _ in range(12):
+        z = pole + span * special.expit(trials)
+        with np.errstate(all="ignore"):
+            heights = _log_integrand(model, time, k, z + 0j).real
+        heights[~np.isfinite(heights)] = 1e300
+        best = heights.argmin(axis=1)
+        near = np.clip(best, 1, trials.shape[1] - 2)[:, None] + [-1, 0, 1]
+        z, trials = np.broadcast_arrays(z, trials, heights)[:2]
+        bend = np.take_along_axis(heights, near, 1) @ [1.0, -2.0, 1.0]
+        vertex, height = z[rows, best], heights[rows, best]
+        spacing = np.abs(z[rows, near[:, 2]] - z[rows, near[:, 0]]) / 2
+        if (bend < 1 + 1e-12 * np.abs(height)).all():
+            break
+        trials = np.linspace(trials[rows, near[:, 0]], trials[rows, near[:, 2]], 13, axis=1)
+    clearance = np.minimum(np.abs(vertex - pole), np.abs(pole + span - vertex))
+    return vertex, np.minimum(spacing / np.sqrt(np.maximum(bend, 1e-300)), clearance), height
+
+
+def log_time_values(model: Model, time: float, k: Array, side: int) -> tuple[Array, Array]:
+    """Return the logs of the time values over √(FK), and their relative errors.
+
+    `side` is 1 if every k ≥ 0, and −1 if every k < 0.
+    """
+    pole = max(side, 0)
+    room = _room(model, time, pole, side)
+    # With no room beyond the pole the tail is heavy: pass between the poles, and add a residue.
+    between = room < _NARROWEST
+    vertex, width, height = _find(model, time, k, pole, -side if between else side * room)
+    log_size = height + np.log(width)
+    # A saddle that runs off to infinity means that the price cannot get there.
+    live = np.flatnonzero((np.abs(vertex) < _FARTHEST / 10) & (height > -1e12))
+
+    def log_integrand(rows: NDArray[np.intp], offset: ComplexArray) -> ComplexArray:
+        rows = live[rows]
+        z = vertex[rows, None] + width[rows, None] * offset
+        return _log_integrand(model, time, k[rows], z) - height[rows, None]
+
+    # A large exponent is known only to its last digits, and the volatility needs no more.
+    slack = 1 + np.abs(height[live]) / 30
+    values, errors = _contour.invert(log_integrand, 1e-11 * slack, _ANGLES)
+    if between:
+        share = np.exp(log_size + np.abs(k) / 2)[live]
+        values, errors, log_size = 1 + values * share, errors * share, -np.abs(k) / 2
+    values = np.maximum(values, 1e-300)
+    logs, relative = np.full(k.shape, -np.inf), np.zeros(k.shape)
+    logs[live] = log_size[live] + np.log(values)
+    relative[live] = np.minimum(errors, 1e6) / values / slack
+    return logs, relative
