@@ -1,0 +1,217 @@
+"""Read option chains into one table of calls and puts side by side."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime, time, timedelta
+
+import numpy as np
+import pandas as pd
+
+from volib import _checks
+from volib.marketdata import _calendar, _dates, _grid, _options, _valuation
+from volib.marketdata._notice import Notice, listing
+from volib.marketdata._roles import SIDE_BY_SIDE
+from volib.marketdata._table import Table, blame, each
+
+SERIES = ["settlement", "root", "expiry"]
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """Option quotes at one moment, as `read_chain` returns them.
+
+    Attributes
+    ----------
+    quotes
+        One row per series and strike, sorted, with the columns settlement, root, expiry (the
+        date as listed), strike, call_bid, call_ask, put_bid and put_ask. NaN is a missing quote,
+        and the root is "" where the file has none.
+    at
+        The valuation time. Like the settlement times, it is on the exchange's clock.
+    warnings
+        What the reader had to assume or to skip.
+    """
+
+    quotes: pd.DataFrame = field(repr=False)
+    at: datetime
+    warnings: tuple[Notice, ...] = ()
+
+
+def read_chain(
+    *sources: _grid.Source,
+    at: str | date | None = None,
+    root: str | None = None,
+    expiry: str | date | Sequence[str | date] | None = None,
+    settlement: str | time | None = None,
+    columns: Mapping[str, str | int] | None = None,
+    strike_divisor: float | None = None,
+    decimal: str | None = None,
+    day_first: bool | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Chain:
+    """Read an option chain from CSV files, xlsx workbooks or DataFrames, as downloaded.
+
+    Columns are recognised by their names and contents. What cannot be read, or can be read in two
+    ways, raises a `ValueError` that names the option to give, in its command-line spelling.
+
+    Parameters
+    ----------
+    sources
+        One source, or several that make up a chain: calls and puts, or one for each expiry.
+    at
+        The valuation time on the exchange's clock. It picks the day in a file with several.
+        By default it is read from the file.
+    root
+        The roots to keep, as in ``"SPX,SPXW"``, or the root of a file that names none.
+    expiry
+        For sources that hold no expiry, one for each. It may include the time of settlement.
+    settlement
+        The time of day at which every option settles, in place of the exchange's usual times.
+    columns
+        Roles mapped to column names, or to numbers counted from 1: ``{"strike": "K", "bid": 4}``.
+    strike_divisor
+        What to divide the strikes by. By default put-call parity decides between 1 and 1000.
+    decimal, day_first, encoding, sheet
+        The decimal mark, the order in 01/02/2024, a text file's encoding and a workbook's sheet.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> frame = pd.DataFrame(
+    ...     {"Symbol": ["XYZ240216C00100000", "XYZ240216P00100000"], "Bid": 2.1, "Offer": 2.3}
+    ... )
+    >>> read_chain(frame, at="2024-01-17 16:00").quotes.iloc[:, :6]
+               settlement root      expiry  strike  call_bid  call_ask
+    0 2024-02-16 16:00:00  XYZ  2024-02-16   100.0       2.1       2.3
+    """
+    if not sources:
+        raise ValueError("read_chain needs a path or a DataFrame")
+    given = None if at is None else _dates.argument("--at", at)
+    clock = None if settlement is None else _dates.clock(str(settlement))
+    if settlement is not None and clock is None:
+        raise ValueError(f"--settlement must be a time such as '16:00', got {settlement!r}")
+    if strike_divisor is not None:
+        strike_divisor = _checks.number("strike_divisor", strike_divisor, above=0)
+    if columns is not None and not isinstance(columns, Mapping):
+        raise ValueError(f"columns must map roles to column names, got {columns!r}")
+    parts, moments, notices = [], [], []
+    for source, own_expiry in zip(sources, _expiries(expiry, len(sources)), strict=True):
+        with blame(source):
+            table = Table(_grid.load(source, encoding, sheet), decimal, day_first)
+            options = _pick_roots(_options.read(table, columns or {}, own_expiry), root)
+            if len(sources) == 1:
+                _require_both_kinds(options)
+            options, moment = _valuation.resolve(table, options, given)
+            parts.append(_settle(options, moment, clock, table.notices))
+        moments.append(moment)
+        notices += table.notices
+    if len(days := sorted({moment.date() for moment in moments})) > 1:
+        raise ValueError(f"the files were quoted on different days: {listing(days)}. Give --at")
+    quotes = _side_by_side(pd.concat(parts), notices)
+    quotes["strike"] /= strike_divisor or _strike_divisor(quotes, notices)
+    return Chain(quotes, max(moments), tuple(dict.fromkeys(notices)))
+
+
+def _expiries(
+    expiry: str | date | Sequence[str | date] | None, count: int
+) -> Sequence[datetime | None]:
+    if expiry is None:
+        return [None] * count
+    given = [expiry] if isinstance(expiry, str) or not isinstance(expiry, Sequence) else expiry
+    if len(given) not in (1, count):
+        raise ValueError(f"give --expiry once, or once for each of {count} files, got {expiry!r}")
+    return [_dates.argument("--expiry", one) for one in given] * (count // len(given))
+
+
+def _pick_roots(options: pd.DataFrame, root: str | None) -> pd.DataFrame:
+    if root is None:
+        return options
+    wanted = str(root).upper().replace(",", " ").split()
+    present = options["root"].unique().tolist()
+    if present == [""] and len(wanted) == 1:
+        return options.assign(root=wanted[0])
+    if not wanted or not set(wanted) <= set(present):
+        raise ValueError(f"--root must be among {listing(map(repr, present))}, got {root!r}")
+    return options[options["root"].isin(wanted)]
+
+
+def _require_both_kinds(options: pd.DataFrame) -> None:
+    quoted = options["call"][options["ask"] > 0]
+    for kind, present in ("puts", ~quoted), ("calls", quoted):
+        if not present.any():
+            raise ValueError(
+                f"there are no {kind} with an ask above 0. The forward comes from put-call parity, "
+                "which needs both calls and puts; they may be in separate files"
+            )
+
+
+def _settle(
+    options: pd.DataFrame, at: datetime, clock: time | None, notices: list[Notice]
+) -> pd.DataFrame:
+    """Add the time of settlement, and reduce the expiry to its date."""
+    expiries = options["expiry"].to_numpy()
+    if expiries[0] is None:
+        if not all(0 <= days < 40_000 for days in options["days"]):
+            raise ValueError("the days to expiry must all be given, and lie between 0 and 40,000")
+        start = datetime.combine(at, time())
+        expiries = each(lambda days: start + timedelta(round(days)), options["days"].to_numpy())
+    listed = {expiry.date() for expiry in set(expiries)}
+    terms = list(
+        zip(options["root"], expiries, options["morning"], options["european"], strict=True)
+    )
+    times = each(lambda term: _calendar.settlement(*term, listed), terms)
+    if clock:
+        times = each(lambda moment: datetime.combine(moment, clock, None), times)
+    elif options["morning"].iloc[0] is None and not any(map(_calendar.has_time, set(expiries))):
+        unknown = ~options["root"].isin(_calendar.HOURS).to_numpy()
+        if assumed := sorted({f"{moment:%H:%M}" for moment in set(times[unknown])}):
+            message = f"options are taken to settle at {' or '.join(assumed)} (see --settlement)"
+            notices.append(Notice("assumed-settlement", message))
+    return options.assign(settlement=pd.to_datetime(times), expiry=each(datetime.date, expiries))
+
+
+def _side_by_side(options: pd.DataFrame, notices: list[Notice]) -> pd.DataFrame:
+    _require_both_kinds(options)
+    prices = options[["bid", "ask"]].to_numpy()
+    if negative := int((prices < 0).sum()):
+        notices.append(Notice("negative-quotes", f"{negative} negative quotes count as missing"))
+        options[["bid", "ask"]] = np.where(prices < 0, np.nan, prices)
+    contract = [*SERIES, "strike", "call"]
+    options = options.drop_duplicates([*contract, "bid", "ask"])
+    if len(twice := options[options.duplicated(contract, keep=False)]):
+        first, second = twice.sort_values([*contract, "line"]).to_dict("records")[:2]
+        raise ValueError(
+            f"lines {first['line']} and {second['line']} give different quotes for the "
+            f"{first['expiry']} {'call' if first['call'] else 'put'} at {first['strike']:g}. "
+            "Name the column that tells them apart with --map root=, date= or settlement=COLUMN"
+        )
+    calls, puts = (
+        options[options["call"] == call].set_index([*SERIES, "strike"])[["bid", "ask"]]
+        for call in (True, False)
+    )
+    joined = calls.add_prefix("call_").join(puts.add_prefix("put_"), how="outer")
+    return joined.sort_index().reset_index()
+
+
+def _strike_divisor(quotes: pd.DataFrame, notices: list[Notice]) -> float:
+    """By parity, a put less a call rises by the discount factor for each unit of strike."""
+    both = quotes.dropna(subset=list(SIDE_BY_SIDE)).query("call_ask > 0 and put_ask > 0")
+    gap = (both["put_bid"] + both["put_ask"] - both["call_bid"] - both["call_ask"]) / 2
+    steps = both.assign(gap=gap).groupby(SERIES)[["gap", "strike"]].diff().dropna()
+    slope = (steps["gap"] / steps["strike"]).median() if len(steps) else 1.0
+    if 0.4 < slope < 1.6:
+        return 1.0
+    if 0.4 < 1000 * slope < 1.6:
+        message = "the strikes are divided by 1000, as put-call parity demands"
+        notices.append(Notice("scaled-strikes", message))
+        return 1000.0
+    cause = (
+        "Calls and puts seem to be swapped: see --map"
+        if slope < 0
+        else "If strikes and prices are in different units, give --strike-divisor"
+    )
+    raise ValueError(
+        f"the quotes break put-call parity: a put less a call moves by {slope:.3g} for each unit "
+        f"of strike, not by about 1. {cause}"
+    )

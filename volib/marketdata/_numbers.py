@@ -1,0 +1,50 @@
+"""Numbers as people write them: currency signs, thousands separators, either decimal mark."""
+
+import math
+import re
+import unicodedata
+
+MISSING = frozenset(
+    ["", ".", "-", "--", "---", "–", "—", "n/a", "n.a.", "na", "nan", "nd", "null", "none", "#n/a"]
+)
+_CURRENCY = r"(?:[A-Z]{0,2}[$¢-¥₠-⃀]|USD|EUR|GBP|CHF|JPY|CAD|AUD|HKD|CNY|INR|Rs\.?)"
+_BARE = re.compile(r"-?\d+\.?\d*", re.ASCII)
+_AFFIX = re.compile(rf"^{_CURRENCY} ?| ?{_CURRENCY}$")
+
+
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    # Inner groups of two digits are the Indian style, 1,55,971.
+    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands} '’]\d{{2,3}})*[{thousands} '’]\d{{3}}"
+    digits = rf"(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+"
+    return re.compile(rf"[+-]?(?:{digits})(?:[eE][+-]?\d{{1,3}})?", re.ASCII)
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_PLAIN = {
+    ".": str.maketrans("", "", ", '’"),
+    ",": str.maketrans(",", ".", ". '’"),
+}
+
+
+def parse(cell: str, decimal: str) -> float | None:
+    """Return the finite number that `cell` spells with this decimal mark, or None."""
+    if len(cell) > 40:
+        return None
+    if decimal == "." and _BARE.fullmatch(cell):
+        return float(cell)
+    text = _AFFIX.sub("", unicodedata.normalize("NFKC", cell).replace("−", "-"))
+    if not _PATTERNS[decimal].fullmatch(text):
+        return None
+    value = float(text.translate(_PLAIN[decimal]))
+    return value if math.isfinite(value) else None
+
+
+def is_number(cell: str) -> bool:
+    """Tell whether `cell` is a number with either decimal mark."""
+    return any(parse(cell, decimal) is not None for decimal in _PATTERNS)
+
+
+def decimal_mark(cell: str) -> str | None:
+    """Return the decimal mark if `cell` is a number with only one of the two."""
+    marks = [decimal for decimal in _PATTERNS if parse(cell, decimal) is not None]
+    return marks[0] if len(marks) == 1 else None

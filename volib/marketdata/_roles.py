@@ -1,0 +1,136 @@
+"""Decide what each column of an option chain means, from its name and its contents."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from volib._types import Array
+from volib.marketdata import _dates, _numbers, _symbols
+from volib.marketdata._notice import Notice, listing
+from volib.marketdata._table import Table
+
+_FILLER = r"(?:best|closing|close|eod|nbbo|option|opt|px|price|kurs|preis|quote|usd|eur|[xy\d])*"
+_SIDES = {"call": "(?:calls?|ce?)", "put": "(?:puts?|pe?)"}
+_QUOTES = {"bid": "(?:bid|geld|achat)", "ask": "(?:ask|offer|brief|vente)"}
+_EXPIRY = "(?:exp|expiry|expires?|expiration|expir|ex|maturity|verfalls?|echeance)"
+#: Patterns for the `key` of a column's name. The first that matches any column wins.
+_NAMES = {
+    "strike": [
+        rf"{_FILLER}(?:strikes?|strk|stk|exerciseprice|basispreis|prixdexercice)(?:pr)?{_FILLER}",
+        "k|x",
+    ],
+    "expiry": [
+        rf"(?:option|contract)?{_EXPIRY}(?:date|dt|day|datetime|tag|datum)?|xprydt",
+        rf"{_EXPIRY}(?:unix|time|timestamp)",
+    ],
+    "days": [rf"dte|days|daysleft|days(?:to|until){_EXPIRY}"],
+    "root": [
+        "(?:option)?(?:root|class)(?:symbol)?|tradingclass",
+        "(?:underlying|under|act|stock)(?:symbol|ticker)?|ticker|symbol",
+    ],
+    "date": [
+        "(?:quote|snapshot|valuation)(?:readtime|datetime|timestamp|time)|asof|datetime",
+        "(?:quote|snapshot|valuation|data|asof|trade|trading|pricing|download)date|datepulled",
+        "date|datum|timestamp|quoteunixtime",
+    ],
+    "time": ["(?:quote|snapshot|valuation)time"],
+    "settlement": ["amsettlement|amsettled|amsetflag|settlement(?:type|style|time)?|ampm"],
+    "style": ["(?:exercise|option)?(?:style|exercise|exercisetype)"],
+}
+#: Whether each word in a settlement column means the morning.
+MORNING = {"am": True, "1": True, "true": True, "pm": False, "0": False, "false": False}
+_CONTENTS = {
+    "expiry": _dates.is_date,
+    "days": _numbers.is_number,
+    "root": lambda cell: not _numbers.is_number(cell) and not _symbols.parse(cell),
+    "date": _dates.is_date,
+    "time": _dates.clock,
+    "settlement": lambda cell: cell.lower() in MORNING,
+}
+SIDE_BY_SIDE = ("call_bid", "call_ask", "put_bid", "put_ask")
+ROLES = (*_NAMES, "symbol", "type", *_QUOTES, *SIDE_BY_SIDE)
+
+
+def assign(table: Table, by_hand: Mapping[str, str | int]) -> dict[str, int]:
+    """Return the column of each role that the table has, except for the quotes."""
+    roles = {}
+    for role, name in by_hand.items():
+        if role not in ROLES:
+            raise ValueError(f"--map knows the roles {listing(ROLES, len(ROLES))}, got {role!r}")
+        roles[role] = _one(table, table.lookup(name), role)
+    if not table.header and not by_hand:
+        return _bare_table(table)
+    symbols = table.holding(_symbols.parse)
+    found = {
+        "symbol": symbols[:1],
+        "type": table.holding(lambda cell: cell.lower() in _symbols.KINDS),
+    }
+    for role, patterns in _NAMES.items():
+        fits = table.holding(_CONTENTS[role]) if role in _CONTENTS else range(table.width)
+        matches = ([i for i in table.named(pattern) if i in fits] for pattern in patterns)
+        found[role] = next(filter(None, matches), [])
+    if symbols or "symbol" in roles:
+        found["expiry"] = found["root"] = found["type"] = []
+    for role, columns in found.items():
+        # Tables with calls and puts side by side often repeat the columns that they share.
+        distinct = {tuple(table.cells(i)): i for i in columns if i not in roles.values()}
+        if distinct and role not in roles and (role != "type" or len(distinct) == 1):
+            roles[role] = _one(table, list(distinct.values()), role)
+    if "strike" not in roles and "symbol" not in roles:
+        _one(table, [], "strike")
+    return roles
+
+
+def quote_candidates(table: Table, roles: Mapping[str, int]) -> dict[str, list[int]]:
+    """Return the columns that may hold each quote, for one of the two layouts."""
+
+    def named(role: str, pattern: str) -> list[int]:
+        return [roles[role]] if role in roles else table.named(_FILLER + pattern + _FILLER)
+
+    plain = {role: named(role, word) for role, word in _QUOTES.items()}
+    sided = {
+        f"{kind}_{role}": named(
+            f"{kind}_{role}", f"(?:{side}{_FILLER}{word}|{word}{_FILLER}{side})"
+        )
+        for kind, side in _SIDES.items()
+        for role, word in _QUOTES.items()
+    }
+    if roles.keys() & _QUOTES.keys():
+        if roles.keys() & sided.keys():
+            raise ValueError("--map takes either bid and ask, or call_bid and its like, not both")
+        return plain
+    return sided if any(sided.values()) else plain
+
+
+def choose_quotes(table: Table, candidates: dict[str, list[int]], strikes: Array) -> dict[str, int]:
+    """Settle the candidates. Of two columns named alike, the calls' falls as the strike rises."""
+    if all(len(candidates.get(role, [])) == 2 for role in _QUOTES):
+        sides = {
+            f"{'put' if _trend(strikes, prices) > 0 else 'call'}_{role}": column
+            for role, columns in candidates.items()
+            for column, prices in zip(columns, table.numbers(*columns), strict=True)
+        }
+        if len(sides) == len(SIDE_BY_SIDE):
+            return sides
+    return {role: _one(table, columns, role) for role, columns in candidates.items()}
+
+
+def _one(table: Table, columns: list[int], role: str) -> int:
+    return table.one(columns, role.replace("_", " "), f"--map {role}=COLUMN")
+
+
+def _trend(strikes: Array, prices: Array) -> float:
+    """Return how many more steps go up with the strike than down."""
+    return float(np.nansum(np.sign(np.diff(strikes)) * np.sign(np.diff(prices))))
+
+
+def _bare_table(table: Table) -> dict[str, int]:
+    """Read five unnamed columns in the order of the Cboe's worked example."""
+    if table.holding(_numbers.is_number) != list(range(5)):
+        raise ValueError(
+            "found no row of column names. Number the columns with --map, as in "
+            "--map strike=1 --map call_bid=2 --map call_ask=3 --map put_bid=4 --map put_ask=5"
+        )
+    message = "no column names: read as strike, call bid, call ask, put bid, put ask (see --map)"
+    table.notices.append(Notice("assumed-columns", message))
+    return {role: column for column, role in enumerate(("strike", *SIDE_BY_SIDE))}

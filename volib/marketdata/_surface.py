@@ -1,0 +1,179 @@
+"""Implied volatilities, a fitted smile and swap quotes for each expiry of a chain."""
+
+import math
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+
+from volib._types import Array, Smile
+from volib.contracts import VarianceSwap, VolatilitySwap
+from volib.market import Market
+from volib.marketdata import _calendar
+from volib.marketdata._chain import Chain
+from volib.marketdata._notice import Notice, listing
+from volib.marketdata._strip import Rate, Strip, strips
+
+#: A fit is poor if it typically lies outside the bid and the ask by this share of the volatility.
+_POOR = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class Expiry:
+    """What the quotes of one root and expiry imply. Volatilities are decimals.
+
+    Attributes
+    ----------
+    root, expiry
+        The root, or "" if the file names none, and the date as listed.
+    maturity
+        Years to settlement.
+    forward
+        The forward, from put-call parity.
+    market
+        A `volib.Market` with this forward at `maturity`. All expiries of one underlying share
+        its spot, the discounted forward of the first; the dividend yield makes up the rest.
+    strikes
+        The out-of-the-money strikes that were fitted, rising: puts up to the forward, then calls.
+    volatilities, bid_volatilities, ask_volatilities
+        The Black volatilities of their mids, bids and asks.
+    smile
+        The fitted smile, from any positive strikes to Black volatilities, for `replication`.
+    atm_volatility
+        The smile at the forward.
+    cboe_volatility
+        The square root of the Cboe formula's variance, from the listed quotes alone.
+    variance_swap_volatility
+        The square root of the variance swap's fair strike, from the smile over all strikes.
+    volatility_swap_strike
+        Carr and Lee's synthetic volatility swap, from the smile. It is the true fair strike
+        only if volatility is independent of the price's own noise.
+    warnings
+        The reasons to doubt this expiry.
+    """
+
+    root: str
+    expiry: date
+    maturity: float
+    forward: float
+    market: Market = field(repr=False)
+    strikes: Array = field(repr=False)
+    volatilities: Array = field(repr=False)
+    bid_volatilities: Array = field(repr=False)
+    ask_volatilities: Array = field(repr=False)
+    smile: Smile = field(repr=False)
+    atm_volatility: float
+    cboe_volatility: float
+    variance_swap_volatility: float
+    volatility_swap_strike: float
+    warnings: tuple[Notice, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """The smiles of a chain, as `fit_surface` returns them.
+
+    Attributes
+    ----------
+    expiries
+        The usable expiries, in order of settlement.
+    warnings
+        Those of the chain and of each expiry, and an ``unusable-expiry`` for each one left out.
+    """
+
+    expiries: tuple[Expiry, ...]
+    warnings: tuple[Notice, ...]
+
+
+def fit_surface(chain: Chain, rate: Rate = 0.0) -> Surface:
+    """Fit a smile to each expiry of `chain`, and quote variance and volatility swaps from it.
+
+    Each smile is fitted by itself to the out-of-the-money mids that the Cboe's rules select, less
+    crossed quotes and those beyond a wing's cheapest option. Its total variance is linear in
+    log-strike far out, with slopes between 0 and 1, inside Lee's moment bound of 2.
+
+    Parameters
+    ----------
+    chain
+        The result of `read_chain`.
+    rate
+        Continuously compounded: a number, or a function of the years to expiry.
+
+    Raises
+    ------
+    ValueError
+        If no expiry is usable. Otherwise each unusable one becomes a warning.
+
+    Examples
+    --------
+    >>> import volib
+    >>> from volib.marketdata import read_chain, synthetic_chain
+    >>> model = volib.Heston(v0=0.04, kappa=1.15, theta=0.04, sigma=0.39, rho=-0.64)
+    >>> (quarter,) = fit_surface(read_chain(synthetic_chain(model, days=[93]))).expiries
+    >>> round(quarter.atm_volatility, 2), round(quarter.variance_swap_volatility, 2)
+    (0.19, 0.2)
+    """
+    expiries, notices = [], []
+    spots: dict[str, float] = {}
+    for strip in strips(chain, rate):
+        underlying = _calendar.underlying(strip.root)
+        try:
+            expiry = _fit_expiry(strip, spots.get(underlying))
+        except ValueError as error:
+            notices.append(Notice("unusable-expiry", f"{strip.name}: {error}"))
+        else:
+            spots[underlying] = expiry.market.spot
+            expiries.append(expiry)
+            notices += expiry.warnings
+    if not expiries:
+        reasons = listing((f"({notice.message})" for notice in notices), 3)
+        raise ValueError(f"no expiry is usable at {chain.at:%Y-%m-%d %H:%M} (--at): {reasons}")
+    return Surface(tuple(expiries), (*chain.warnings, *notices))
+
+
+def _fit_expiry(strip: Strip, spot: float | None) -> Expiry:
+    # Imported here so that reading a file, or its index, does not wait for SciPy.
+    from volib import black, replication
+    from volib.marketdata import _svi
+
+    forward, maturity, variance = strip.forward, strip.maturity, strip.variance()
+    strikes, quotes = strip.out_of_the_money()
+    if len(strikes) < _svi.MIN_QUOTES:
+        raise ValueError(
+            f"a smile needs {_svi.MIN_QUOTES} sound out-of-the-money quotes, "
+            f"and there are {len(strikes)}"
+        )
+    prices = strip.growth * np.array([quotes[:, 0], quotes.mean(axis=1), quotes[:, 1]])
+    puts = strikes <= forward
+    bids, mids, asks = np.hstack(
+        [
+            black.implied_volatility(prices[:, puts], forward, strikes[puts], maturity, "put"),
+            black.implied_volatility(prices[:, ~puts], forward, strikes[~puts], maturity, "call"),
+        ]
+    )
+    smile = _svi.fit(forward, maturity, strikes, mids, asks - bids)
+    notices = list(strip.doubts())
+    fitted = smile(strikes)
+    if (miss := np.mean(np.abs(fitted - np.clip(fitted, bids, asks)) / mids)) > _POOR:
+        message = f"on average the smile misses the bid or the ask by {miss:.0%} of the volatility"
+        notices.append(Notice("poor-fit", f"{strip.name}: {message}"))
+    spot = spot or forward / strip.growth
+    market = Market(spot, strip.rate, strip.rate - math.log(forward / spot) / maturity)
+    swap_variance = replication.fair_strike(VarianceSwap(maturity), smile, market)
+    return Expiry(
+        root=strip.root,
+        expiry=strip.expiry,
+        maturity=maturity,
+        forward=forward,
+        market=market,
+        strikes=strikes,
+        volatilities=mids,
+        bid_volatilities=bids,
+        ask_volatilities=asks,
+        smile=smile,
+        atm_volatility=smile(forward),
+        cboe_volatility=math.sqrt(variance),
+        variance_swap_volatility=math.sqrt(swap_variance),
+        volatility_swap_strike=replication.fair_strike(VolatilitySwap(maturity), smile, market),
+        warnings=tuple(notices),
+    )
