@@ -59,8 +59,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         report = args.run(args)
     except (ValueError, OSError) as error:
-        named = isinstance(error, OSError) and error.filename
-        message = f"{error.filename}: {error.strerror}" if named else error
+        message = str(error)
+        if isinstance(error, OSError) and error.filename:
+            message = f"{error.filename}: {error.strerror}"
         print(f"volib {args.command}: {message}", file=sys.stderr)
         return 2
     if args.json:

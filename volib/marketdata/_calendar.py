@@ -53,11 +53,11 @@ def _is_third_friday(day: date) -> bool:
 
 
 def settlement(
-    root: str, expiry: datetime, morning: bool | None, european: bool, listed: set[date]
+    listed: set[date], root: str, expiry: datetime, morning: bool | None, european: bool
 ) -> datetime:
     """Return when an option settles.
 
-    `morning` is the file's own flag, if it has one, and `listed` holds all its expiry dates.
+    `listed` holds all the file's expiry dates, and `morning` is its own flag, if it has one.
     """
     expiry = on_exchange_clock(expiry, root)
     if has_time(expiry):

@@ -75,6 +75,11 @@ def read_chain(
     decimal, day_first, encoding, sheet
         The decimal mark, the order in 01/02/2024, a text file's encoding and a workbook's sheet.
 
+    Returns
+    -------
+    Chain
+        The quotes, the valuation time, and warnings about what had to be assumed.
+
     Examples
     --------
     >>> import pandas as pd
@@ -99,7 +104,8 @@ def read_chain(
     for source, own_expiry in zip(sources, _expiries(expiry, len(sources)), strict=True):
         with blame(source):
             table = Table(_grid.load(source, encoding, sheet), decimal, day_first)
-            options = _pick_roots(_options.read(table, columns or {}, own_expiry), root)
+            options = _options.read(table, columns or {}, own_expiry, guess_root=root is None)
+            options = _pick_roots(options, root)
             if len(sources) == 1:
                 _require_both_kinds(options)
             options, moment = _valuation.resolve(table, options, given)
@@ -160,7 +166,7 @@ def _settle(
     terms = list(
         zip(options["root"], expiries, options["morning"], options["european"], strict=True)
     )
-    times = each(lambda term: _calendar.settlement(*term, listed), terms)
+    times = each(lambda term: _calendar.settlement(listed, *term), terms)
     if clock:
         times = each(lambda moment: datetime.combine(moment, clock, None), times)
     elif options["morning"].iloc[0] is None and not any(map(_calendar.has_time, set(expiries))):

@@ -95,16 +95,20 @@ def _check_size(what: str, size: int) -> None:
         )
 
 
+def _check_shape(rows: int, columns: int, cells: int) -> None:
+    if rows > MAX_ROWS or columns > MAX_COLUMNS or cells > MAX_CELLS:
+        raise ValueError(
+            f"by line {rows:,} the table is over the size limit of {MAX_ROWS:,} rows, "
+            f"{MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells"
+        )
+
+
 def _collect(numbered: Rows) -> tuple[list[list[str]], list[int]]:
     rows, lines, cells = [], [], 0
     for line, values in numbered:
         row = ["" if value is None else str(value).strip() for value in values]
         cells += len(row)
-        if line > MAX_ROWS or cells > MAX_CELLS or len(row) > MAX_COLUMNS:
-            raise ValueError(
-                f"at line {line:,} the table is over the size limit of {MAX_ROWS:,} rows, "
-                f"{MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells"
-            )
+        _check_shape(line, len(row), cells)
         if any(row):
             rows.append(row)
             lines.append(line)
@@ -112,6 +116,7 @@ def _collect(numbered: Rows) -> tuple[list[list[str]], list[int]]:
 
 
 def _frame_rows(frame: pd.DataFrame) -> Rows:
+    _check_shape(*frame.shape, frame.size)
     header = []
     if not pd.api.types.is_integer_dtype(frame.columns):
         header = [list(frame.columns.get_level_values(i)) for i in range(frame.columns.nlevels)]
@@ -207,7 +212,7 @@ def _separator(text: str) -> str:
 
     def values(separator: str) -> int:
         rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-        return sum(sum(map(is_value, row)) for row in rows if len(row) > 1)
+        return sum(is_value(cell.strip()) for row in rows if len(row) > 1 for cell in row)
 
     counts = {separator: values(separator) for separator in "\t;,|"}
     best = max(counts, key=counts.__getitem__)

@@ -17,7 +17,9 @@ from volib.marketdata._table import Table, each
 EXPIRY_REMARK = re.compile(r"\bexp(?:ir|\b)|maturity|verfall", re.IGNORECASE)
 
 
-def read(table: Table, by_hand: Mapping[str, str | int], expiry: datetime | None) -> pd.DataFrame:
+def read(
+    table: Table, by_hand: Mapping[str, str | int], expiry: datetime | None, guess_root: bool
+) -> pd.DataFrame:
     """Return one row per option.
 
     The columns are line, root, expiry, strike, call, bid and ask, then quoted, days, morning and
@@ -47,8 +49,7 @@ def read(table: Table, by_hand: Mapping[str, str | int], expiry: datetime | None
     elif expiry:
         raise ValueError("--expiry is for a file without expiries, and this one has its own")
     if "root" not in terms:
-        words = re.findall("[A-Z]+", " ".join(table.names).upper())
-        terms["root"] = next((word for word in words if word in _calendar.HOURS), "")
+        terms["root"] = _root_from_name(table) if guess_root else ""
 
     shared = pd.DataFrame({"line": table.lines, "strike": terms["strike"], "root": terms["root"]})
     for name in ("expiry", "quoted", "days", "morning", "european"):
@@ -60,6 +61,14 @@ def read(table: Table, by_hand: Mapping[str, str | int], expiry: datetime | None
         shared.assign(call=kind == "call", bid=quotes[f"{kind}_bid"], ask=quotes[f"{kind}_ask"])
         for kind in ("call", "put")
     )
+
+
+def _root_from_name(table: Table) -> str:
+    words = re.findall("[A-Z]+", " ".join(table.names).upper())
+    if root := next((word for word in words if word in _calendar.HOURS), ""):
+        message = f"the root {root}, and so the time of settlement, is taken from the file's name"
+        table.notices.append(Notice("assumed-root", f"{message} (see --root)"))
+    return root
 
 
 def _from_symbols(table: Table, column: int) -> dict[str, Any]:
@@ -74,8 +83,8 @@ def _from_symbols(table: Table, column: int) -> dict[str, Any]:
     order = table.day_first(texts)
     expiries = each(lambda text: _dates.find(text, order), texts)
     if not all(expiries):
-        row = list(expiries).index(None)
-        raise ValueError(f"line {table.lines[row]}: the symbol's expiry {texts[row]} is not a date")
+        bad = list(expiries).index(None)
+        raise ValueError(f"line {table.lines[bad]}: the symbol's expiry {texts[bad]} is not a date")
     return {"root": roots, "expiry": expiries, "strike": np.array(strikes), "call": np.array(calls)}
 
 

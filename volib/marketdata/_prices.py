@@ -63,6 +63,8 @@ def read_prices(
 
     Parameters
     ----------
+    source
+        A path, or a DataFrame or Series with the dates in a column or in its index.
     column, date_column
         A name, or a number counted from 1. The default is the close, not the adjusted close.
     ticker
@@ -152,6 +154,11 @@ def _daily(table: Table, column: int, moments: list[datetime]) -> pd.Series:
         raise ValueError(
             f"line {bad['line'].iloc[0]}, {name!r}: a price must be above 0, got "
             f"{bad['price'].iloc[0]:g}. Empty the cell, or see --column, --start and --end"
+        )
+    if len(wild := rows[np.log10(rows["price"]).diff().abs() > 9]):
+        raise ValueError(
+            f"line {wild['line'].iloc[0]}, {name!r}: {wild['price'].iloc[0]:g} and the price "
+            "before it differ over a billionfold. Correct or empty the wrong one"
         )
     if len(twice := rows[rows.duplicated("at", keep=False)]):
         raise ValueError(

@@ -90,7 +90,7 @@ class Strip:
         wings = _walk(below, self.puts), _walk(above, self.calls)
         for wing, kind in zip(wings, ("put", "call"), strict=True):
             if not len(wing):
-                raise ValueError(f"no out-of-the-money {kind} has a bid")
+                raise ValueError(f"no out-of-the-money {kind} is listed with a bid")
         return wings
 
     @cached_property

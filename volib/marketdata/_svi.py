@@ -1,4 +1,12 @@
-"""Fit Gatheral's SVI smile to the implied volatilities of one expiry."""
+"""Fit a smile to the implied volatilities of one expiry.
+
+Total variance is Gatheral's SVI hyperbola in the log-strike, times a smooth factor that is
+constant beyond the quotes. The hyperbola gives the wings their shape. It is too stiff to follow
+an index's quotes by itself, and misprices a one-year variance swap by up to a volatility point.
+
+Below, z is log(strike / forward) in at-the-money standard deviations, and v is total variance
+over its at-the-money value.
+"""
 
 from dataclasses import dataclass
 
@@ -9,72 +17,96 @@ from scipy.optimize import least_squares
 from volib import _checks
 from volib._types import Array, Values, unwrap
 
+#: One quote for each parameter of the hyperbola.
+MIN_QUOTES = 5
 #: Lee's moment formula bounds the slope of total variance in log-strike by 2. At that bound the
 #: variance swap is infinite, so the fit stays well inside it.
-MAX_SLOPE = 1.0
-#: One quote for each parameter.
-MIN_QUOTES = 5
-#: Where the density is held positive, in at-the-money standard deviations from the forward.
-_GRID = np.sinh(np.linspace(-4.5, 4.5, 121))
+_MAX_SLOPE = 1.0
+#: The spacing and the width of the factor's steps, in asinh(z).
+_STEP = 0.5
+#: The values of z at which the density is held positive.
+_GRID = np.sinh(np.linspace(-6, 6, 161))
 
 
-@dataclass(frozen=True)
-class Svi:
-    """A smile whose total variance is a hyperbola in the log-strike k = log(K / forward).
-
-    Its lowest value is `floor`. The asymptotes have the slopes `-left` and `right` and meet at
-    k = `centre`, and the corner between them is rounded over about `width`.
-    """
+@dataclass(frozen=True, eq=False)
+class FittedSmile:
+    """Black volatilities for any positive strikes."""
 
     forward: float
-    maturity: float
-    floor: float
-    left: float
-    right: float
-    centre: float
-    width: float
+    level: float
+    deviation: float
+    knots: Array
+    parameters: Array
 
     def __call__(self, strikes: ArrayLike) -> Values:
-        """Return the Black volatilities at `strikes`."""
         k = np.log(_checks.array("strikes", strikes, above=0)) - np.log(self.forward)
-        return unwrap(np.sqrt(self._total_variance(k)[0] / self.maturity))
-
-    def _total_variance(self, k: Array) -> tuple[Array, Array, Array]:
-        """Return w and its first two derivatives."""
-        x = k - self.centre
-        root = np.hypot(x, self.width)
-        mean, tilt = (self.right + self.left) / 2, (self.right - self.left) / 2
-        rise = tilt * x + mean * root - self.width * np.sqrt(self.left * self.right)
-        return self.floor + rise, tilt + mean * x / root, mean * self.width**2 / root**3
-
-    def _density_ratio(self, k: Array) -> Array:
-        """Return Gatheral and Jacquier's g(k), which is negative where a butterfly is."""
-        w, slope, bend = self._total_variance(k)
-        return (1 - k * slope / (2 * w)) ** 2 - slope**2 / 4 * (1 / w + 1 / 4) + bend / 2
+        z = k.ravel() / self.deviation
+        v = _variance(self.parameters[None], z, _steps(z, self.knots))
+        return unwrap(self.level * np.sqrt(v).reshape(k.shape))
 
 
-def fit(forward: float, maturity: float, strikes: Array, mids: Array, spreads: Array) -> Svi:
+def _steps(z: Array, knots: Array) -> Array:
+    return np.tanh((np.arcsinh(z) - knots[:, None]) / _STEP)
+
+
+def _variance(parameters: Array, z: Array, steps: Array) -> Array:
+    """Return v(z), a row for each row of `parameters`.
+
+    They are the hyperbola's lowest value, the square roots of the left and the right wing's
+    slopes, the place and the width of the corner between them, and the steps' heights in log v.
+    """
+    floor, left, right, corner, width = parameters.T[:5, :, None]
+    heights = parameters[:, 5:]
+    # Undo the factor's two limits, so that the wings have exactly the slopes asked for.
+    limit = np.exp(heights.sum(axis=1, keepdims=True))
+    left, right, x = left**2 * limit, right**2 / limit, z - corner
+    rise = (right - left) / 2 * x + (right + left) / 2 * np.sqrt(x * x + width * width)
+    return (floor + rise - width * np.sqrt(left * right)) * np.exp(heights @ steps)
+
+
+def fit(
+    forward: float, maturity: float, strikes: Array, mids: Array, spreads: Array
+) -> FittedSmile:
     """Fit the volatilities `mids`, trusting each in inverse proportion to its spread."""
     k = np.log(strikes / forward)
-    level = np.median(mids[np.argsort(np.abs(k))[:3]])
-    deviation = level * np.sqrt(maturity)
+    level = float(np.median(mids[np.argsort(np.abs(k))[:3]]))
+    deviation = level * maturity**0.5
+    z = k / deviation
+    low, high = np.arcsinh(z[[0, -1]])
+    knots = np.linspace(low, high, min(int((high - low) / _STEP), len(z) // 3) + 2)[1:-1]
     tolerance = np.hypot(spreads / 2, 0.005 * mids)
-    scale = np.array([deviation**2, *[deviation] * 4])
+    shift = 0.01 * np.hypot(1, _GRID)
+    points = np.concatenate([z, _GRID - shift, _GRID, _GRID + shift])
+    steps = _steps(points, knots)
 
-    def smile(x: Array) -> Svi:
-        return Svi(forward, maturity, *(x * scale).tolist())
+    def residuals(parameters: Array) -> Array:
+        quoted, around = np.hsplit(_variance(parameters, points, steps), [len(z)])
+        misfit = (level * np.sqrt(quoted) - mids) / tolerance
+        misfit /= (1 + misfit**2 / 4) ** 0.25  # So that a stale quote cannot drag the curve along.
+        # Gatheral and Jacquier's g has the sign of the density.
+        below, v, above = np.hsplit(around, 3)
+        slope, bend = (above - below) / (2 * shift), (above - 2 * v + below) / shift**2
+        g = (
+            (1 - _GRID * slope / (2 * v)) ** 2
+            - slope**2 / 4 * (1 / v + deviation**2 / 4)
+            + bend / 2
+        )
+        arbitrage = 10 * len(z) ** 0.5 * np.minimum(g - 0.01, 0)
+        # Where the quotes leave it open, prefer flat wings, a corner at the money and no steps.
+        _, roots, corner, width, heights = np.hsplit(parameters, [1, 3, 4, 5])
+        shape = 0.3 * np.hstack([roots, corner, np.log(width)])
+        return np.hstack([misfit, arbitrage, shape, 5 * heights])
 
-    def residuals(x: Array) -> Array:
-        trial = smile(x)
-        misfit = (np.sqrt(trial._total_variance(k)[0] / maturity) - mids) / tolerance
-        # A square root that grows slowly, so that a stale quote cannot drag the curve along.
-        misfit = misfit / (1 + misfit**2 / 4) ** 0.25
-        arbitrage = np.minimum(trial._density_ratio(deviation * _GRID) - 0.01, 0)
-        # Where the quotes leave the shape open, prefer a corner near the money and flat wings.
-        shape = np.array([x[1], x[2], x[3], np.log(x[4])])
-        return np.concatenate([misfit, 30 * np.sqrt(len(k)) * arbitrage, 0.3 * shape])
+    def residual(x: Array) -> Array:
+        return residuals(x[None])[0]
 
-    steepest = MAX_SLOPE / deviation
-    bounds = [0.01, 1e-6, 1e-6, -10, 0.05], [10, steepest, steepest, 10, 20]
-    start = np.clip([0.8, 0.4, 0.2, 0.0, 1.0], *bounds)
-    return smile(least_squares(residuals, start, bounds=bounds, ftol=1e-6, max_nfev=200).x)
+    def jacobian(x: Array) -> Array:
+        rows = residuals(np.vstack([x, x + 1e-7 * np.eye(len(x))]))
+        return (rows[1:] - rows[0]).T / 1e-7
+
+    steepest, ones = (_MAX_SLOPE / deviation) ** 0.5, np.ones_like(knots)
+    lower = np.r_[0.01, 0.01, 0.01, -10, 0.1, -ones]
+    upper = np.r_[10, steepest, steepest, 10, 20, ones]
+    start = np.clip(np.r_[0.8, 0.6, 0.4, 0, 1, 0 * ones], lower, upper)
+    best = least_squares(residual, start, jacobian, (lower, upper), ftol=1e-4, max_nfev=300)
+    return FittedSmile(forward, level, deviation, knots, best.x)

@@ -28,7 +28,8 @@ def synthetic_chain(
     """Return made-up quotes around the prices of `model`, under the root SYNTHETIC.
 
     They are dated 2025-01-15 16:00. Strikes are round numbers, at least five to a standard
-    deviation, and run outward until the bids are zero. Nothing is random.
+    deviation, and run outward until the bids are zero or the next strike would be. Nothing
+    is random.
 
     Parameters
     ----------

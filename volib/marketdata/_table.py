@@ -246,7 +246,7 @@ def _find_header(rows: list[list[str]]) -> tuple[int, int]:
     full = [columns for columns in values if len(columns) >= 2]
     if not full:
         raise ValueError(
-            f"found no data: none of the first {len(rows)} rows has two numbers, or a date and a "
+            "found no data: no row near the top has two numbers, or a date and a "
             f"number, in separate cells. The first row begins {' '.join(rows[0])[:60]!r}"
         )
     counts = Counter(column for columns in full for column in columns)

@@ -11,6 +11,8 @@ from volib.marketdata._options import EXPIRY_REMARK
 from volib.marketdata._table import Table, each
 
 _ADVICE = 'Give the valuation time with --at "YYYY-MM-DD HH:MM"'
+#: A file may be downloaded this long after its quotes were taken.
+_LONG_WEEKEND = timedelta(4)
 
 
 def resolve(
@@ -24,7 +26,7 @@ def resolve(
     elif at is None:
         stated = _stated(table, options, root)
     else:
-        stated = _same_day_remark(table, at, root)
+        stated = _nearest_remark(table, at, root)
     if at and stated.date() != at.date():
         message = f"--at is on {at:%Y-%m-%d}, but the quotes are dated {stated:%Y-%m-%d}"
         table.notices.append(Notice("valuation-time", message))
@@ -42,7 +44,8 @@ def _snapshot(
     options: pd.DataFrame, at: datetime | None, root: str
 ) -> tuple[pd.DataFrame, datetime]:
     """Keep one day and, of a contract quoted several times that day, the last quote up to `at`."""
-    local = each(lambda moment: _calendar.on_exchange_clock(moment, root), options["quoted"].values)
+    quoted = options["quoted"].to_numpy()
+    local = each(lambda moment: _calendar.on_exchange_clock(moment, root), quoted)
     options = options.assign(quoted=pd.to_datetime(local))
     day = options["quoted"].dt.normalize()
     if day.nunique() > 1:
@@ -79,13 +82,13 @@ def _any_reading(text: str) -> datetime:
     return _dates.find(text, True) or _dates.find(text, False) or datetime.min
 
 
-def _same_day_remark(table: Table, at: datetime, root: str) -> datetime:
-    """Return the file's own time if it falls on the day of `at`, and otherwise `at`."""
-    readings = (
-        _dates.find(text, order) for text in _dated_remarks(table) for order in (True, False)
-    )
-    moments = (_calendar.on_exchange_clock(reading, root) for reading in readings if reading)
-    return next((moment for moment in moments if moment.date() == at.date()), at)
+def _nearest_remark(table: Table, at: datetime, root: str) -> datetime:
+    """Return the file's own time if it is on the day of `at`, or so far off that one is wrong."""
+    texts = _dated_remarks(table)
+    readings = (_dates.find(text, order) for text in texts for order in (True, False))
+    moments = [_calendar.on_exchange_clock(reading, root) for reading in readings if reading]
+    nearest = min(moments, key=lambda moment: abs(moment.date() - at.date()), default=at)
+    return at if timedelta() < abs(nearest.date() - at.date()) <= _LONG_WEEKEND else nearest
 
 
 def _stated(table: Table, options: pd.DataFrame, root: str) -> datetime:
@@ -93,7 +96,7 @@ def _stated(table: Table, options: pd.DataFrame, root: str) -> datetime:
     implied = _from_days(options)
     if moment := next(filter(None, map(table.date_in, _dated_remarks(table))), None):
         moment = _calendar.on_exchange_clock(moment, root)
-        if implied and abs(moment - implied) > timedelta(4):
+        if implied and abs(moment - implied) > _LONG_WEEKEND:
             raise ValueError(
                 f"the file is dated {moment:%Y-%m-%d}, but its days to expiry count from "
                 f"{implied:%Y-%m-%d}. {_ADVICE}"

@@ -1,0 +1,140 @@
+"""Smiles fitted to synthetic quotes, against the models that made them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import volib
+from tests.marketdata.samples import CHAIN, HESTON, MARKET, NUMBERS, codes
+from volib import black, transform
+from volib.marketdata import fit_surface, read_chain, synthetic_chain
+
+#: A tenth of a volatility point: half the quoted spread at the money is twice that.
+CLOSE = 0.001
+UNCORRELATED = volib.Heston(v0=0.09, kappa=1.15, theta=0.04, sigma=0.39, rho=0.0)
+WILD = volib.Heston(v0=0.04, kappa=0.5, theta=0.04, sigma=1.0, rho=-0.9)
+BATES = volib.Bates(0.04, 1.15, 0.04, 0.39, -0.64, 0.5, -0.15, 0.1)
+
+
+def fit(frame):
+    return fit_surface(read_chain(frame), MARKET.rate)
+
+
+def fit_model(model):
+    surface = fit(synthetic_chain(model, MARKET, days=[9, 93, 366], tick=0.05))
+    assert len(surface.expiries) == 3
+    assert not surface.warnings
+    return surface.expiries
+
+
+def assert_sound(expiry):
+    """Wings inside Lee's bound, and put prices that rise and are convex in the strike."""
+    far = np.array([[-60.0, -50.0], [60.0, 50.0]])
+    total = expiry.smile(expiry.forward * np.exp(far)) ** 2 * expiry.maturity
+    slopes = (total[:, 0] - total[:, 1]) / 10
+    assert ((slopes >= 0) & (slopes < 2)).all()
+    deviation = expiry.atm_volatility * expiry.maturity**0.5
+    strikes = expiry.forward * np.exp(deviation * np.linspace(-12, 8, 500))
+    puts = black.price(expiry.forward, strikes, expiry.maturity, expiry.smile(strikes), "put")
+    assert (np.diff(np.diff(puts) / np.diff(strikes), prepend=0, append=1) > -1e-9).all()
+
+
+@pytest.mark.parametrize(
+    ("model", "variance"),
+    [
+        (volib.BlackScholes(0.2), 0.04),
+        (HESTON, 0.04),
+        (WILD, 0.04),
+        # Jumps J add 2λ E[exp(J) − 1 − J] to the log contract.
+        (BATES, 0.04 + 2 * 0.5 * (np.expm1(-0.15 + 0.1**2 / 2) + 0.15)),
+    ],
+)
+def test_the_fit_recovers_the_model(model, variance):
+    for expiry in fit_model(model):
+        maturity, forward = expiry.maturity, MARKET.forward(expiry.maturity)
+        true = volib.smile.from_model(model, maturity, MARKET)
+        assert expiry.forward == pytest.approx(forward, abs=0.05)
+        assert expiry.market.forward(maturity) == pytest.approx(expiry.forward, rel=1e-14)
+        assert expiry.atm_volatility == pytest.approx(true(forward), abs=CLOSE)
+        assert expiry.variance_swap_volatility == pytest.approx(variance**0.5, abs=CLOSE)
+        for volatilities in true(expiry.strikes), expiry.smile(expiry.strikes):
+            assert (expiry.bid_volatilities < volatilities + CLOSE).all()
+            assert (expiry.ask_volatilities > volatilities - CLOSE).all()
+        assert_sound(expiry)
+
+
+def test_without_correlation_both_swaps_equal_the_transforms():
+    for expiry in fit_model(UNCORRELATED):
+        variance, volatility = (
+            transform.fair_strike(swap(expiry.maturity), UNCORRELATED, MARKET)
+            for swap in (volib.VarianceSwap, volib.VolatilitySwap)
+        )
+        assert expiry.variance_swap_volatility == pytest.approx(variance**0.5, abs=CLOSE)
+        assert expiry.cboe_volatility == pytest.approx(variance**0.5, abs=CLOSE)
+        assert expiry.volatility_swap_strike == pytest.approx(volatility, abs=CLOSE)
+
+
+def test_expiries_share_a_spot():
+    near, far = fit(CHAIN).expiries
+    assert near.market.spot == far.market.spot == pytest.approx(MARKET.spot, rel=1e-3)
+
+
+def test_a_smile_extends_narrow_strikes():
+    for expiry in fit(CHAIN[CHAIN["strike"].between(4350, 4650)]).expiries:
+        assert codes(expiry) == ["narrow-strikes"]
+        assert expiry.cboe_volatility < 0.17
+        assert expiry.variance_swap_volatility == pytest.approx(0.2, abs=0.01)
+        assert_sound(expiry)
+
+
+def test_a_stale_wing_and_a_stale_quote_do_not_move_the_smile():
+    clean = CHAIN[(CHAIN["expiry"] == CHAIN["expiry"].min()) & (CHAIN["put_bid"] > 0)]
+    floor = clean.iloc[[0] * 20].assign(strike=np.arange(100.0, 2100, 100), call_bid=np.nan)
+    stale = pd.concat([clean, floor])
+    stale.loc[stale["strike"] == 4300, ["put_bid", "put_ask"]] *= 1.5
+    (expiry,) = fit(stale).expiries
+    assert codes(expiry) == ["stale-wing"]
+    assert expiry.cboe_volatility > 0.22
+    assert expiry.variance_swap_volatility == pytest.approx(0.2, abs=CLOSE)
+
+
+def test_quotes_that_no_smile_fits_are_reported():
+    ragged = CHAIN.copy()
+    ragged.loc[::2, ["put_bid", "put_ask", "call_bid", "call_ask"]] += 15
+    for expiry in fit(ragged).expiries:
+        assert "poor-fit" in codes(expiry)
+        assert_sound(expiry)
+
+
+def test_an_unusable_expiry_does_not_stop_the_rest():
+    settled = CHAIN.drop_duplicates("strike").assign(expiry=pd.Timestamp("2025-01-15 09:30"))
+    sparse = settled[settled["strike"].isin([4400, 4500, 4600])].assign(expiry="2025-01-31")
+    surface = fit(pd.concat([settled, sparse, CHAIN]))
+    assert len(surface.expiries) == 2
+    first, second = (w.message for w in surface.warnings if w.code == "unusable-expiry")
+    assert first == "SYNTHETIC 2025-01-15: it settled at 2025-01-15 09:30"
+    assert "a smile needs 5" in second
+    with pytest.raises(ValueError, match=r"no expiry is usable.*it settled"):
+        fit(settled)
+
+
+def test_synthetic_quotes_are_ticks_around_the_models_prices(save):
+    frame = synthetic_chain(volib.BlackScholes(0.2), MARKET, days=[73], tick=0.05)
+    forward, discount = MARKET.forward(0.2), MARKET.discount(0.2)
+    for kind in "call", "put":
+        prices = discount * black.price(forward, frame["strike"], 0.2, 0.2, kind)
+        assert ((frame[f"{kind}_bid"] <= prices) & (prices <= frame[f"{kind}_ask"])).all()
+    ticks = frame[NUMBERS[1:]].to_numpy() / 0.05
+    np.testing.assert_allclose(ticks, ticks.round(), atol=1e-9)
+    chain = read_chain(save(frame.to_csv()))
+    np.testing.assert_array_equal(chain.quotes[NUMBERS], frame[NUMBERS])
+    assert set(chain.quotes["root"]) == {"SYNTHETIC"}
+    assert not chain.warnings
+
+
+@pytest.mark.parametrize(
+    "arguments", [{"days": []}, {"days": 30}, {"days": [0.5]}, {"tick": 0}, {"spread": -1}]
+)
+def test_bad_arguments_for_a_synthetic_chain(arguments):
+    with pytest.raises(ValueError, match=f"{next(iter(arguments))} must be"):
+        synthetic_chain(HESTON, **arguments)

@@ -1,0 +1,130 @@
+"""The command line, on synthetic files."""
+
+import json
+import math
+import subprocess
+import sys
+
+import pytest
+
+import volib
+from volib import marketdata
+from volib.cli import main
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    market = volib.Market(spot=100, rate=0.05)
+    frame = marketdata.synthetic_chain(volib.BlackScholes(0.2), market, days=[9, 16, 23, 37])
+    frame.to_csv("chain.csv")
+    frame[frame["strike"].between(97, 103)].rename(columns={"strike": "at"}).to_csv("narrow.csv")
+    prices = "Date,Close,Other\n2024-01-05,100,1\n2024-01-12,110,2\n2024-01-19,99,4\n"
+    (tmp_path / "prices.csv").write_text(prices)
+
+
+@pytest.fixture
+def run(capsys):
+    def output(line):
+        assert main(line.split()) == 0
+        out, err = capsys.readouterr()
+        assert not err
+        return json.loads(out) if "--json" in line else out
+
+    return output
+
+
+def test_vix(run):
+    result = run("vix chain.csv --rate 0.05 --json")
+    assert list(result) == ["vix", "terms", "warnings"]
+    assert result["vix"] == pytest.approx(20, abs=0.07)
+    assert [term["expiry"] for term in result["terms"]] == ["2025-02-07", "2025-02-21"]
+    assert result["warnings"] == []
+    assert f"index {result['vix']:.2f} at 2025-01-15 16:00" in run("vix chain.csv --rate 0.05")
+
+
+def test_at(run):
+    assert run("vix chain.csv --at 2025-01-15T15:00 --json")["terms"][0]["minutes"] == 33_180
+
+
+@pytest.mark.parametrize("command", ["vix", "chain"])
+def test_the_default_rate_is_stated(run, command):
+    (warning,) = run(f"{command} chain.csv --json")["warnings"]
+    assert list(warning) == ["code", "message"]
+    assert f"warning [default-rate] {warning['message']}" in run(f"{command} chain.csv")
+
+
+def test_chain(run):
+    result = run("chain chain.csv --rate 0.05 --json")
+    assert list(result) == ["expiries", "warnings"]
+    keys = "atm_volatility cboe_volatility variance_swap_volatility volatility_swap_strike"
+    assert result["expiries"][-1] == {
+        "expiry": "2025-02-21",
+        "root": "SYNTHETIC",
+        "forward": pytest.approx(100 * math.exp(0.05 * 37 / 365), abs=0.01),
+    } | dict.fromkeys(keys.split(), pytest.approx(0.2, abs=0.001))
+
+
+def test_the_table_marks_doubtful_expiries_and_shortens_their_warnings(run):
+    lines = run("chain narrow.csv --map strike=at").splitlines()
+    assert sum(line.endswith("narrow-strikes") for line in lines) == 4
+    assert lines[-1] == "warning [narrow-strikes] and 1 more; --json lists them all"
+
+
+def test_plot(run, tmp_path):
+    run("chain chain.csv --plot out.svg")
+    assert "SYNTHETIC 2025-02-21" in (tmp_path / "out.svg").read_text(encoding="utf-8")
+
+
+def test_plot_without_matplotlib(monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    assert main(["chain", "chain.csv", "--plot", "out.png"]) == 2
+    assert "--plot needs matplotlib" in capsys.readouterr().err
+
+
+def test_realized(run):
+    result = run("realized prices.csv --json")
+    variance = 52 * (math.log(1.1) ** 2 + math.log(0.9) ** 2) / 2
+    assert [warning["code"] for warning in result.pop("warnings")] == ["annualisation"]
+    assert result == {
+        "variance": pytest.approx(variance),
+        "volatility": pytest.approx(math.sqrt(variance)),
+        "returns": 2,
+        "periods_per_year": 52,
+        "column": "Close",
+    }
+    table = run("realized prices.csv --column other --start 2024-01-12 --periods-per-year 1")
+    assert "Column 'Other', 2024-01-12 to 2024-01-19" in table
+    assert f"{math.log(2):.2%}" in table
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("vix absent.csv", "absent.csv: "),
+        ("vix .", ".: "),
+        ("vix prices.csv", "no column for the strike"),
+        ("vix chain.csv --at 2025-02-10", "do not bracket 30 days"),
+        ("vix chain.csv --rate nan", "rate"),
+        ("vix chain.csv --map strike", "ROLE=COLUMN"),
+        ("chain chain.csv --at 2026-01-01 --json", "no expiry is usable"),
+        ("chain chain.csv --plot out", "--plot must end in"),
+        ("chain chain.csv --plot absent/out.png", "out.png: "),
+        ("realized prices.csv --end yesterday", "--end must be a date"),
+        ("realized prices.csv --encoding klingon", "--encoding"),
+    ],
+)
+def test_unusable_input_gives_status_2_and_one_line(capsys, line, message):
+    assert main(line.split()) == 2
+    out, err = capsys.readouterr()
+    assert (out, err.count("\n")) == ("", 1)
+    assert message in err
+
+
+def test_vix_as_a_module_loads_nothing_slow():
+    command = [sys.executable, "-X", "importtime", "-m", "volib", "vix", "chain.csv", "--json"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "vix" in json.loads(done.stdout)
+    assert "pandas" in loaded
+    assert not loaded & {"numba", "matplotlib", "scipy.stats", "scipy.optimize"}
