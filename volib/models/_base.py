@@ -1,5 +1,6 @@
 """What a model may offer to the pricing methods."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
@@ -91,11 +92,20 @@ class Model:
         """Return log E[exp(−s v_t)]."""
         raise NotImplementedError
 
+    def longest_step(self, time: float) -> float:
+        """Return the longest step at which paths over `time` years have no bias to speak of."""
+        return math.inf
+
     def increments(
         self, random: np.random.Generator, paths: int, steps: int, step: float, drift: float
     ) -> Iterator[Increments]:
         """Simulate `steps` steps of `step` years, a few at a time. S grows at the rate `drift`."""
         raise NotImplementedError
+
+
+def square_root_step(mean_variation: float, sigma: float, time: float) -> float:
+    """Return the step in which a square-root variance moves by about its own mean level."""
+    return mean_variation / (time * sigma**2) if mean_variation * sigma > 0 else math.inf
 
 
 def chunks(steps: int) -> Iterator[int]:

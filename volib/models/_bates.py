@@ -93,6 +93,9 @@ class Bates(Model):
     def log_laplace_variance(self, s: ComplexArray, time: float) -> ComplexArray:
         return self._diffusion.log_laplace_variance(s, time)
 
+    def longest_step(self, time: float) -> float:
+        return self._diffusion.longest_step(time)
+
     def increments(
         self, random: np.random.Generator, paths: int, steps: int, step: float, drift: float
     ) -> Iterator[Increments]:

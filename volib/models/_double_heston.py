@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from volib._types import Array, ComplexArray
-from volib.models._base import Increments, Model, chunks
+from volib.models._base import Increments, Model, chunks, square_root_step
 
 
 @dataclass(frozen=True)
@@ -72,6 +72,9 @@ class DoubleHeston(Model):
         flat = np.array(s, dtype=complex).ravel()
         terms = solve(flat, self.kappa, self.c, self.sigma1, self.sigma2, float(time))
         return -(terms @ [self.z1, self.z2, self.c * self.z3]).reshape(np.shape(s))
+
+    def longest_step(self, time: float) -> float:
+        return square_root_step(self.mean_variation(time), max(self.sigma1, self.sigma2), time)
 
     def increments(
         self, random: np.random.Generator, paths: int, steps: int, step: float, drift: float

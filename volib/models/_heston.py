@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from volib._types import Array, ComplexArray
 from volib.models import _riccati
-from volib.models._base import Increments, Model, chunks
+from volib.models._base import Increments, Model, chunks, square_root_step
 
 
 @dataclass(frozen=True)
@@ -94,6 +94,9 @@ class Heston(Model):
         x = self.sigma**2 * span / 2 * s
         from_start = self.v0 * math.exp(-self.kappa * time) / (1 + x)
         return -s * (from_start + self.kappa * self.theta * span * _riccati.log_ratio(-x))
+
+    def longest_step(self, time: float) -> float:
+        return square_root_step(self.mean_variation(time), self.sigma, time)
 
     def increments(
         self, random: np.random.Generator, paths: int, steps: int, step: float, drift: float

@@ -86,7 +86,7 @@ def price(
     ----------
     steps
         Time steps over the time left, a multiple of any observations still to come. By default
-        they are daily, and at least 64.
+        they are daily, at least 64, and finer where the variance moves fast for its size.
     seed
         The same seed gives the same digits on any executor. None draws fresh numbers.
     executor

@@ -12,6 +12,20 @@ from volib.market import Market
 from volib.models import Increments, Model
 
 
+_FEWEST, _MOST = 64, 4096
+
+
+def _default_steps(model: Model, time: float) -> float:
+    daily = max(_FEWEST, round(252 * time))
+    needed = time / model.longest_step(time) if time else 0.0
+    if needed > max(daily, _MOST):
+        _checks.warn_inaccurate(
+            f"under this model paths need about {needed:.2g} steps, and get {max(daily, _MOST)}: "
+            "results may be biased. Choose steps yourself, or use transform."
+        )
+    return max(daily, min(needed, _MOST))
+
+
 @dataclass(frozen=True)
 class World:
     """`steps` equal steps over `time` years, with the spot growing at the rate `drift`."""
@@ -31,12 +45,12 @@ class World:
         observations: int | None = None,
         drift: float | None = None,
     ) -> "World":
-        """Check the arguments. By default steps are daily, and at least 64."""
+        """Check the arguments, and choose the steps if they are not given."""
         _checks.instance("model", model, Model)
         _checks.instance("market", market, Market)
         dates = observations or 1
         if steps is None:
-            steps = dates * math.ceil(max(64, round(252 * time)) / dates)
+            steps = dates * math.ceil(_default_steps(model, time) / dates)
         elif _checks.integer("steps", steps) % dates:
             raise ValueError(
                 f"steps must be a multiple of the {dates} observations to come, got {steps!r}"
