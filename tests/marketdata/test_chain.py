@@ -165,6 +165,12 @@ def test_root_picks_one_of_several():
     assert_is_the_sample(read_chain(frame, root="synthetic"))
 
 
+def test_a_single_price_can_serve_as_bid_and_ask():
+    frame = long_frame().drop(columns="Bid").rename(columns={"Ask": "Mark"})
+    quotes = read_chain(frame, columns={"bid": "Mark", "ask": "Mark"}).quotes
+    assert quotes["put_bid"].tolist() == quotes["put_ask"].tolist() == CHAIN["put_ask"].tolist()
+
+
 def test_any_column_can_be_mapped():
     frame = long_frame().set_axis(list("abcdef"), axis=1)
     with pytest.raises(ValueError, match="--map strike=COLUMN"):
@@ -232,6 +238,8 @@ def test_negative_quotes_count_as_missing():
     [
         (pd.concat([CHAIN, CHAIN.head(1).assign(call_bid=1.0)]), "give different quotes"),
         (CHAIN.set_axis([*CHAIN.columns[:4], *NUMBERS[3:], *NUMBERS[1:3]], axis=1), "swapped"),
+        (long_frame().rename(columns={"Bid": "Ask", "Ask": "Bid"}), "bids are above their asks"),
+        (long_frame().eval("bid_eod = Bid").eval("ask_eod = Ask"), "several columns could hold"),
         (CHAIN.drop(columns="expiry"), "--expiry"),
         (CHAIN.drop(columns="put_ask"), "--map put_ask=COLUMN"),
         (CHAIN.assign(strike=CHAIN["strike"] - 4500), "strike must be above 0"),

@@ -180,6 +180,8 @@ def _settle(
 def _side_by_side(options: pd.DataFrame, notices: list[Notice]) -> pd.DataFrame:
     _require_both_kinds(options)
     prices = options[["bid", "ask"]].to_numpy()
+    if (prices[:, 0] > prices[:, 1]).sum() > (prices[:, 0] <= prices[:, 1]).sum():
+        raise ValueError("most bids are above their asks. If the two are swapped, see --map")
     if negative := int((prices < 0).sum()):
         notices.append(Notice("negative-quotes", f"{negative} negative quotes count as missing"))
         options[["bid", "ask"]] = np.where(prices < 0, np.nan, prices)

@@ -20,7 +20,7 @@ from volib.marketdata._notice import listing
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series
 #: Rows with their line numbers.
-Rows: TypeAlias = Iterable[tuple[int, Iterable[Any]]]
+Rows: TypeAlias = Iterable[tuple[int, Iterable[str]]]
 
 MAX_BYTES = 100_000_000
 MAX_ROWS = 2_000_000
@@ -106,13 +106,17 @@ def _check_shape(rows: int, columns: int, cells: int) -> None:
 def _collect(numbered: Rows) -> tuple[list[list[str]], list[int]]:
     rows, lines, cells = [], [], 0
     for line, values in numbered:
-        row = ["" if value is None else str(value).strip() for value in values]
+        row = list(map(str.strip, values))
         cells += len(row)
         _check_shape(line, len(row), cells)
         if any(row):
             rows.append(row)
             lines.append(line)
     return rows, lines
+
+
+def _as_text(rows: Iterable[Iterable[Any]]) -> Rows:
+    return enumerate((["" if cell is None else str(cell) for cell in row] for row in rows), 1)
 
 
 def _frame_rows(frame: pd.DataFrame) -> Rows:
@@ -126,7 +130,7 @@ def _frame_rows(frame: pd.DataFrame) -> Rows:
         header = [[name or "index" for name in frame.index.names] + row for row in header]
         keys = frame.index.to_frame().itertuples(index=False, name=None)
         body = (key + row for key, row in zip(keys, body, strict=True))
-    return enumerate(itertools.chain(header, body), 1)
+    return _as_text(itertools.chain(header, body))
 
 
 def _workbook(data: bytes, sheet: str | None) -> tuple[str, list[list[str]], list[int]]:
@@ -157,7 +161,7 @@ def _workbook(data: bytes, sheet: str | None) -> tuple[str, list[list[str]], lis
 def _sheet_rows(sheet: Any) -> Rows:
     sheet.reset_dimensions()
     try:
-        yield from enumerate(sheet.values, 1)
+        yield from _as_text(sheet.values)
     except Exception as error:
         raise ValueError(f"sheet {sheet.title!r} is damaged: {error}") from error
 

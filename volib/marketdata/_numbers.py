@@ -46,5 +46,7 @@ def is_number(cell: str) -> bool:
 
 def decimal_mark(cell: str) -> str | None:
     """Return the decimal mark if `cell` is a number with only one of the two."""
+    if cell.isdigit():
+        return None
     marks = [decimal for decimal in _PATTERNS if parse(cell, decimal) is not None]
     return marks[0] if len(marks) == 1 else None

@@ -16,12 +16,12 @@ _EXPIRY = "(?:exp|expiry|expires?|expiration|expir|ex|maturity|verfalls?|echeanc
 #: Patterns for the `key` of a column's name. The first that matches any column wins.
 _NAMES = {
     "strike": [
-        rf"{_FILLER}(?:strikes?|strk|stk|exerciseprice|basispreis|prixdexercice)(?:pr)?{_FILLER}",
-        "k|x",
+        rf"{_FILLER}(?:strikes?|strk|exerciseprice|basispreis|prixdexercice)(?:pr)?{_FILLER}",
+        "k|x|stk",
     ],
     "expiry": [
         rf"(?:option|contract)?{_EXPIRY}(?:date|dt|day|datetime|tag|datum)?|xprydt",
-        rf"{_EXPIRY}(?:unix|time|timestamp)",
+        rf"{_EXPIRY}(?:unix|time|timestamp)|lasttradedateorcontractmonth",
     ],
     "days": [rf"dte|days|daysleft|days(?:to|until){_EXPIRY}"],
     "root": [
@@ -106,9 +106,10 @@ def choose_quotes(table: Table, candidates: dict[str, list[int]], strikes: Array
     """Settle the candidates. Of two columns named alike, the calls' falls as the strike rises."""
     if all(len(candidates.get(role, [])) == 2 for role in _QUOTES):
         sides = {
-            f"{'put' if _trend(strikes, prices) > 0 else 'call'}_{role}": column
+            f"{kind}_{role}": column
             for role, columns in candidates.items()
             for column, prices in zip(columns, table.numbers(*columns), strict=True)
+            if (kind := _kind(strikes, prices))
         }
         if len(sides) == len(SIDE_BY_SIDE):
             return sides
@@ -119,9 +120,11 @@ def _one(table: Table, columns: list[int], role: str) -> int:
     return table.one(columns, role.replace("_", " "), f"--map {role}=COLUMN")
 
 
-def _trend(strikes: Array, prices: Array) -> float:
-    """Return how many more steps go up with the strike than down."""
-    return float(np.nansum(np.sign(np.diff(strikes)) * np.sign(np.diff(prices))))
+def _kind(strikes: Array, prices: Array) -> str | None:
+    """Return "put" if prices mostly rise with the strike, and "call" if they mostly fall."""
+    steps = np.sign(np.diff(strikes)) * np.sign(np.diff(prices))
+    up, down = (steps > 0).sum(), (steps < 0).sum()
+    return "put" if up > 2 * down else "call" if down > 2 * up else None
 
 
 def _bare_table(table: Table) -> dict[str, int]:

@@ -71,6 +71,7 @@ class Table:
         #: The text of each line that is not data, by line number.
         self.remarks = {grid.lines[i]: " ".join(filter(None, grid.rows[i])) for i in range(start)}
         self.notices: list[Notice] = []
+        self._parsed: dict[tuple[int, str], Array] = {}
 
     def labels(self, column: int) -> list[str]:
         """Return what each row of the header calls `column`."""
@@ -132,7 +133,8 @@ class Table:
 
     def keep(self, wanted: Sequence[bool] | NDArray[Any]) -> None:
         """Drop the other rows."""
-        kept = np.flatnonzero(wanted)
+        self._parsed.clear()
+        kept = np.flatnonzero(wanted).tolist()
         self.rows, self.lines = [self.rows[i] for i in kept], [self.lines[i] for i in kept]
 
     def keep_data(
@@ -194,14 +196,19 @@ class Table:
             return np.nan if is_missing(cell) else _numbers.parse(cell, mark)
 
         advice = ". Correct or empty the cell, or set --decimal"
-        return [self.read(column, parse, what, advice).astype(float) for column in columns]
+        for column in columns:
+            if (column, mark) not in self._parsed:
+                self._parsed[column, mark] = self.read(column, parse, what, advice).astype(float)
+        return [self._parsed[column, mark] for column in columns]
 
     def _decimal_mark(self, columns: Sequence[int]) -> str:
-        own = list(dict.fromkeys(cell for column in columns for cell in self.cells(column)))
-        for cells in own, [cell for row in self.rows[:_SAMPLE] for cell in row]:
+        def own() -> Iterator[str]:
+            return (row[column] for row in self.rows for column in columns if column < len(row))
+
+        for cells in own(), (cell for row in self.rows[:_SAMPLE] for cell in row):
             if mark := next(filter(None, map(_numbers.decimal_mark, cells)), None):
                 return mark
-        for cell in own:
+        for cell in own():
             doubtful = "," in cell or ("." in cell and self._grid.separator not in (",", None))
             if doubtful and _numbers.is_number(cell):
                 raise ValueError(
