@@ -276,11 +276,11 @@ def _plot(expiries: Sequence[Expiry], title: str, path: Path) -> None:
     for (key, label), style in zip(_QUOTES.items(), ["o-", "kx", "s-", "^-"], strict=True):
         values = [100 * getattr(one, key) for one in expiries]
         axes.plot(days, values, style, markersize=4, linewidth=1, label=label)
-    ticks = [0.1, 0.3, 1, 3, 7, 14, 30, 60, 90, 180, 365, 730, 1825]
+    ticks = [0.1, 0.2, 0.5, 1, 2, 4, 7, 14, 30, 60, 90, 180, 365, 730, 1825]
     axes.set_xticks(ticks, map(str, ticks))
     axes.set_xticks([], minor=True)
     axes.set(xlim=(days[0] / 1.5, days[-1] * 1.5), xlabel="days to expiry", ylabel="volatility, %")
-    axes.legend(frameon=False, ncols=2)
+    figure.legend(loc="outside upper center", frameon=False, ncols=len(_QUOTES))
 
     for i, one in enumerate(shown):
         axes = figure.add_subplot(grid[1 + i // columns, i % columns])
