@@ -38,7 +38,9 @@ def install(message: str, *arguments: str) -> None:
 
 def set_up() -> None:
     """Make .venv, unless a finished install of the same packages is there."""
-    sources = b"".join((ROOT / name).read_bytes() for name in ("requirements.txt", "pyproject.toml"))
+    sources = b"".join(
+        (ROOT / name).read_bytes() for name in ("requirements.txt", "pyproject.toml")
+    )
     wanted = hashlib.sha256(sources + os.fsencode(ROOT)).hexdigest()
     # The stamp is written last, so an interrupted install starts again from nothing.
     stamp = VENV / "installed"

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from volib import _checks, _normalised, _support
-from volib._types import Array
+from volib._types import Array, ComplexArray
 from volib.contracts import EuropeanOption
 from volib.market import DEFAULT_MARKET
 from volib.models import Model
@@ -17,6 +17,8 @@ from volib.transform import _lewis
 from volib.transform._european import log_time_values
 
 Fitted = TypeVar("Fitted", bound=Model)
+#: Each maturity, with the positions of its quotes.
+_Groups = list[tuple[float, NDArray[np.intp]]]
 
 
 @dataclass(frozen=True)
@@ -27,15 +29,45 @@ class Calibration(Generic[Fitted]):
     residuals: Array
 
 
+class _Rule:
+    """One quadrature for all the quotes. It is made for one model, and serves those near it."""
+
+    def __init__(self, model: Model, k: Array, groups: _Groups, tolerances: Array) -> None:
+        self.k, self.floors = k, np.zeros(k.shape)
+        self.planned: list[tuple[NDArray[np.intp], slice, ComplexArray]] = []
+        self.unplanned: _Groups = []
+        self.images, self.nodes, self.times = np.zeros(k.shape), np.empty(0, complex), np.empty(0)
+        for time, rows in groups:
+            tolerance = max(tolerances[rows].min(), 1e-14)
+            if plan := _lewis.plan(model, time, k[rows], tolerance):
+                start, self.nodes = self.nodes.size, np.append(self.nodes, plan.nodes)
+                self.times = np.append(self.times, np.full(self.nodes.size - start, time))
+                self.planned.append((rows, slice(start, self.nodes.size), plan.matrix(k[rows])))
+                self.images[rows], self.floors[rows] = plan.images(k[rows]), 10 * tolerance
+            else:
+                self.unplanned.append((time, rows))
+
+    def time_values(self, models: list[Model]) -> Array:
+        """Return the time values over √(FK), one row per model. Those below `floors` are noise."""
+        moments = np.exp([model.log_moment(self.nodes, self.times) for model in models])
+        values = np.tile(self.images, (len(models), 1))
+        for rows, nodes, matrix in self.planned:
+            values[:, rows] -= (moments[:, nodes] @ matrix).real
+        for time, rows in self.unplanned:
+            logs = [log_time_values(model, time, self.k[rows], rtol=1e-9)[0] for model in models]
+            values[:, rows] = np.exp(logs)
+        return values
+
+
 class _Problem:
-    """Residuals and their Jacobian. Quotes of one maturity share the nodes of one quadrature."""
+    """The residuals, and their Jacobian, as functions of the vector of parameters."""
 
     def __init__(self, model: Model, times: Array, k: Array, volatilities: Array) -> None:
         self.model, self.k, self.quoted, self.roots = model, k, volatilities, np.sqrt(times)
         self.names = [field.name for field in dataclasses.fields(model)]
         self.groups = [(time, np.flatnonzero(times == time)) for time in np.unique(times)]
-        self.quoted_values = _normalised.time_value(np.abs(k), volatilities * self.roots)
-        self.last: tuple[Array, Array] = np.empty(0), np.empty(0)
+        self.tolerances = 1e-7 * _normalised.time_value(np.abs(k), volatilities * self.roots)
+        self.anchor = self.last = np.full(len(self.names), np.nan)
 
     def build(self, parameters: Array) -> Model:
         return dataclasses.replace(self.model, **dict(zip(self.names, parameters, strict=True)))
@@ -49,39 +81,26 @@ class _Problem:
 
     def quick(self, parameters: Array) -> Array:
         """Return the residuals. Values far below the quoted ones are only roughly right."""
-        model, values = self.build(parameters), np.empty(self.k.shape)
-        for time, rows in self.groups:
-            tolerance = max(1e-6 * self.quoted_values[rows].min(), 1e-14)
-            if plan := _lewis.plan(model, time, self.k[rows], tolerance):
-                found = plan.time_values(self.k[rows], np.exp(model.log_moment(plan.nodes, time)))
-                values[rows] = np.maximum(found, 10 * tolerance)
-            else:
-                values[rows] = np.exp(log_time_values(model, time, self.k[rows], rtol=1e-6)[0])
-        s = _normalised.total_volatility(np.abs(self.k), np.log(np.maximum(values, 1e-300)))
-        self.last = parameters.copy(), s
-        return s / self.roots - self.quoted
+        model = self.build(parameters)
+        if not (np.abs(parameters - self.anchor) <= 0.15 * np.abs(self.anchor) + 1e-4).all():
+            self.anchor = parameters.copy()
+            self.rule = _Rule(model, self.k, self.groups, self.tolerances)
+        self.last, self.values = parameters.copy(), self.rule.time_values([model])[0]
+        logs = np.log(np.maximum(self.values, self.rule.floors + 1e-300))
+        self.totals = _normalised.total_volatility(np.abs(self.k), logs)
+        return self.totals / self.roots - self.quoted
 
     def jacobian(self, parameters: Array) -> Array:
-        """Differentiate the characteristic function, on a coarse rule, and divide by vega."""
-        if not np.array_equal(parameters, self.last[0]):
+        """Difference the time values on fixed nodes, and divide by vega."""
+        if not np.array_equal(parameters, self.last):
             self.quick(parameters)
-        model, s = self.build(parameters), np.maximum(self.last[1], 1e-8)
+        s = self.totals
         vegas = self.roots * np.exp(-((self.k / s) ** 2) / 2 - s * s / 8) / math.sqrt(2 * math.pi)
-        vegas = np.maximum(vegas, 1e-300)
-        steps = 1e-7 * np.maximum(np.abs(parameters), 0.01)
+        steps = 1e-5 * np.maximum(np.abs(parameters), 0.01)
         steps *= np.where(parameters + 2 * steps < self.bounds()[1], 1, -1)
-        bumped = [self.build(row) for row in parameters + np.diag(steps)]
-        changes = np.empty((len(bumped), self.k.size))
-        for time, rows in self.groups:
-            k, tolerance = self.k[rows], max(1e-5 * vegas[rows].min(), 1e-14)
-            if plan := _lewis.plan(model, time, k, tolerance):
-                nodes = plan.nodes
-                base, *logs = (each.log_moment(nodes, time) for each in (model, *bumped))
-                changes[:, rows] = -plan.transform(k, np.exp(base) * (np.array(logs) - base))
-            else:
-                found = [log_time_values(each, time, k, 1e-9)[0] for each in (model, *bumped)]
-                changes[:, rows] = np.exp(found[1:]) - np.exp(found[0])
-        return (changes / vegas).T / steps
+        bumped = self.rule.time_values([self.build(row) for row in parameters + np.diag(steps)])
+        changes = (bumped - self.values) * (self.values > self.rule.floors)
+        return (changes / np.maximum(vegas, 1e-300)).T / steps
 
     def bounds(self) -> Array:
         limits = [self.model.bounds.get(name, {}) for name in self.names]
@@ -129,7 +148,7 @@ def calibrate(
         )
     if volatilities.min() > 3:
         raise ValueError(
-            f"volatilities must be decimals (0.2 for 20%), but the smallest is {volatilities.min():g}"
+            f"volatilities must be decimals (0.2 for 20%), got {volatilities.min():g} and above"
         )
     start = np.array([getattr(initial_model, name) for name in problem.names])
     bounds = tuple(problem.bounds())

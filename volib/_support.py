@@ -1,6 +1,8 @@
 """Which method prices which contract under which model."""
 
+import functools
 import importlib
+from collections.abc import Callable
 
 from volib import _checks
 from volib.contracts import Contract, VarianceClaim
@@ -11,9 +13,10 @@ from volib.models import Model
 METHODS = ("transform", "replication", "pde", "montecarlo")
 
 
-def _obstacle(method: str, contract: Contract, model: Model | None) -> str | None:
-    """Ask a method why it cannot price the pair. Each answers in its own `_scope.obstacle`."""
-    return importlib.import_module(f"volib.{method}._scope").obstacle(contract, model)
+@functools.cache
+def _obstacle(method: str) -> Callable[[Contract, Model | None], str | None]:
+    """Return the method's own function that says why it cannot price a pair."""
+    return importlib.import_module(f"volib.{method}._scope").obstacle
 
 
 def methods_for(contract: Contract, model: Model) -> list[str]:
@@ -27,7 +30,7 @@ def methods_for(contract: Contract, model: Model) -> list[str]:
     """
     _checks.instance("contract", contract, Contract)
     _checks.instance("model", model, Model)
-    return [method for method in METHODS if _obstacle(method, contract, model) is None]
+    return [method for method in METHODS if _obstacle(method)(contract, model) is None]
 
 
 def require(method: str, contract: Contract, model: Model | None, market: Market) -> None:
@@ -36,7 +39,7 @@ def require(method: str, contract: Contract, model: Model | None, market: Market
     _checks.instance("market", market, Market)
     if method != "replication":
         _checks.instance("model", model, Model)
-    reason = _obstacle(method, contract, model)
+    reason = _obstacle(method)(contract, model)
     if reason is None:
         return
     if model is None:

@@ -105,7 +105,7 @@ def _total_volatility(price: Array, forward: Array, strike: Array, sign: float) 
         at = np.argmax(price >= ceiling)
         raise ValueError(
             f"price {price[at]:.15g} is too high: it must be below the "
-            f"{'forward' if sign > 0 else 'strike'} (forward {forward[at]:g}, strike {strike[at]:g})"
+            f"{'forward' if sign > 0 else 'strike'}, {ceiling[at]:g}"
         )
     with np.errstate(divide="ignore"):
         log_value = np.log(time_value / (np.sqrt(forward) * np.sqrt(strike)))

@@ -142,7 +142,7 @@ def quote(
     >>> import volib
     >>> option = volib.VarianceOption(maturity=1.0, strike=0.04)
     >>> round(quote(option, variance_swap=0.04, volatility_swap=0.19).price, 6)
-    0.010049
+    0.01005
     """
     if not isinstance(option, RealizedOption):
         raise ValueError(

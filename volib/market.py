@@ -1,5 +1,6 @@
 """The spot price, the interest rate and the dividend yield."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,12 @@ from numpy.typing import ArrayLike
 
 from volib import _checks
 from volib._types import Values, unwrap
+
+
+def _growth(rate: float, time: ArrayLike) -> Values:
+    if isinstance(time, float) and math.isfinite(time):
+        return math.exp(rate * time)
+    return unwrap(np.exp(rate * _checks.array("time", time)))
 
 
 @dataclass(frozen=True)
@@ -28,11 +35,11 @@ class Market:
 
     def forward(self, time: ArrayLike) -> Values:
         """Return the forward price for delivery `time` years from now."""
-        return unwrap(self.spot * np.exp(np.multiply(self.rate - self.dividend, time)))
+        return self.spot * _growth(self.rate - self.dividend, time)
 
     def discount(self, time: ArrayLike) -> Values:
         """Return the present value of 1 paid `time` years from now."""
-        return unwrap(np.exp(np.multiply(-self.rate, time)))
+        return _growth(-self.rate, time)
 
 
 #: What every method uses when `market` is left out.

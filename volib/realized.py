@@ -18,7 +18,10 @@ def _returns(prices: ArrayLike, kind: str, fewest: int = 1) -> tuple[Array, Arra
     if prices.shape[-1] <= fewest:
         raise ValueError(f"prices must hold at least {fewest + 1} values, got {prices.shape[-1]}")
     simple = np.diff(prices) / prices[..., :-1]
-    return simple, np.log1p(simple) if kind == "log" else simple
+    if kind == "simple":
+        return simple, simple
+    lower = np.minimum(prices[..., 1:], prices[..., :-1])
+    return simple, np.sign(simple) * np.log1p(np.abs(np.diff(prices)) / lower)
 
 
 def variance(

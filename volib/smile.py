@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from volib import _checks, _normalised, _support
+from volib._roots import solve
 from volib._types import Array, Values, unwrap
 from volib.contracts import EuropeanOption
 from volib.market import DEFAULT_MARKET, Market
@@ -128,13 +129,10 @@ class DeltaSkew(TermSmile):
         return s * (s / 2 - d1)
 
     def _volatilities(self, k: Array) -> Array:
-        from scipy.optimize.elementwise import find_root
-
         # Beyond |d₁| = 9 the delta, and so the volatility, no longer changes.
         ends = np.array([9.0, -9.0])
         k = np.clip(k, *self._log_strike(ends))
-        found = find_root(lambda d1, k: self._log_strike(d1) - k, (-10.0, 10.0), args=(k,))
-        return self._at_d1(found.x)
+        return self._at_d1(solve(self._log_strike, k, -10.0, 10.0, 1e-15))
 
     def approximate_variance(self) -> float:
         """Return the fair variance by Demeterfi et al.'s (C9), which is EQ 33 for one slope."""

@@ -89,7 +89,8 @@ def replicate_variance_swap(
     logs, gains, squares = np.hstack(list(_blocks.run(work, paths, world.steps, seed, executor)))
     final = market.spot * np.exp(logs)
     errors = [
-        p.payoff(final) + (2 * (gains + linear_part(p, market.spot, final)) - squares) / swap.maturity
+        p.payoff(final)
+        + (2 * (gains + linear_part(p, market.spot, final)) - squares) / swap.maturity
         for p in portfolios
     ]
     return np.reshape(errors, (len(portfolios), paths))

@@ -24,7 +24,7 @@ def error_measures(errors: ArrayLike, batches: int = 1) -> ErrorMeasures:
     """Summarise errors along their last axis, which runs over paths.
 
     With `batches` > 1, `maximum` is the mean of the maxima of that many equal batches. With one
-    batch its standard error is the bootstrap's, which understates it when the tail is heavy.
+    batch its standard error assumes an exponential tail, so it is too small for a heavy one.
 
     >>> error_measures([3.0, -4.0, 0.0, 1.0]).mean_absolute.value
     2.0
@@ -45,8 +45,9 @@ def error_measures(errors: ArrayLike, batches: int = 1) -> ErrorMeasures:
     if batches > 1:
         maximum = mean(sizes.reshape(*sizes.shape[:-1], batches, -1).max(axis=-1))
     else:
-        ordered, chances = np.sort(sizes), np.diff(np.linspace(0, 1, count + 1) ** count)
-        spread = (ordered - (ordered @ chances)[..., None]) ** 2 @ chances
-        maximum = Estimate(unwrap(ordered[..., -1]), unwrap(np.sqrt(spread)))
+        # In an exponential tail the maximum is Gumbel, and the top excesses give its scale.
+        top = np.sort(sizes)[..., -11:]
+        scale = (top[..., 1:] - top[..., :1]).mean(axis=-1)
+        maximum = Estimate(unwrap(top[..., -1]), unwrap(math.pi / math.sqrt(6) * scale))
     root_stderr = square.stderr / np.maximum(2 * root, 1e-300)
     return ErrorMeasures(mean(sizes), Estimate(unwrap(root), unwrap(root_stderr)), maximum)

@@ -1,7 +1,7 @@
 """Swap values under Heston in thousands of states at once, by transforms on fixed nodes.
 
 Values are undiscounted and not annualised. Both kinds of volatility swap are
-(1/2√π) ∫ (1 − E[…]) z^(−3/2) dz. For the genuine one the expectation is of exp(−z × final variance).
+(1/2√π) ∫ (1 − E[…]) z^(−3/2) dz. For the genuine one it is the mean of exp(−z × final variance).
 For the synthetic one it is of exp(−z × running variance) Σ θ± (S_T/F)^p±, and the variable is p:
 it runs along [0, 1], then up the line Re p = 1/2.
 """

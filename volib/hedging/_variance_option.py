@@ -113,7 +113,8 @@ def hedge_variance_option(
     _checks.instance("model", model, Heston)
     _checks.instance("real_world", real_world or model, Heston)
     world = World.build(real_world or model, market, option.time_left, steps, dates, drift)
-    seed, errors = _blocks.entropy(seed), {}
+    seed = _blocks.entropy(seed)
+    errors: dict[tuple[str, str], Array] = {}
     for start in _STARTS:
         work = functools.partial(_block, option, model, world, dates, start)
         rows = np.hstack(list(_blocks.run(work, paths, 200 * dates, seed, executor)))

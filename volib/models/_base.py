@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from volib import _checks
-from volib._types import Array, ComplexArray
+from volib._types import Array, ComplexArray, Values
 
-_CHUNK = 16  # Steps simulated at a time: few enough for the CPU's cache.
+_CHUNK = 64  # Steps simulated at a time: enough that threads seldom wait for the interpreter.
 
 
 class Increments(NamedTuple):
@@ -68,8 +68,11 @@ class Model:
         """Return log E[exp(−s Q_t)], continued to every s within 5π/8 of the positive axis."""
         raise NotImplementedError
 
-    def log_moment(self, z: ComplexArray, time: float) -> ComplexArray:
-        """Return log E[(S_t / F_t)^z], continued off the real axis. Needs `has_moment` too."""
+    def log_moment(self, z: ComplexArray, time: Values) -> ComplexArray:
+        """Return log E[(S_t / F_t)^z], continued off the real axis. Needs `has_moment` too.
+
+        `time` may be an array, with one entry for each z.
+        """
         raise NotImplementedError
 
     def has_moment(self, power: Array, time: float) -> NDArray[np.bool_]:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from volib._types import Array, ComplexArray
+from volib._types import Array, ComplexArray, Values
 from volib.models._base import Increments, Model, add_jumps
 from volib.models._heston import Heston
 
@@ -60,7 +60,7 @@ class Bates(Model):
     def mean_variation(self, time: float) -> float:
         return self._diffusion.mean_variation(time) + self._jump_variance * time
 
-    def _compound(self, exponent: ComplexArray, time: float) -> ComplexArray:
+    def _compound(self, exponent: ComplexArray, time: Values) -> ComplexArray:
         """Turn the log transform of one jump into that of all the jumps up to `time`."""
         return self.jump_intensity * time * np.expm1(exponent) if self.has_jumps else 0 * exponent
 
@@ -69,7 +69,7 @@ class Bates(Model):
         one_jump = -(self.jump_mean**2) * s / (1 + spread) - special.log1p(spread) / 2
         return self._diffusion.log_laplace(s, time) + self._compound(one_jump, time)
 
-    def log_moment(self, z: ComplexArray, time: float) -> ComplexArray:
+    def log_moment(self, z: ComplexArray, time: Values) -> ComplexArray:
         jumps = self._compound(z * (self.jump_mean + self.jump_std**2 / 2 * z), time)
         return self._diffusion.log_moment(z, time) + jumps - self._compensator * time * z
 

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from volib._types import Array, ComplexArray
+from volib._types import Array, ComplexArray, Values
 from volib.models._base import Increments, Model, chunks
 
 
@@ -30,7 +30,7 @@ class BlackScholes(Model):
     def log_laplace(self, s: ComplexArray, time: float) -> ComplexArray:
         return -s * self.mean_variation(time)
 
-    def log_moment(self, z: ComplexArray, time: float) -> ComplexArray:
+    def log_moment(self, z: ComplexArray, time: Values) -> ComplexArray:
         return self.log_laplace(z * (1 - z) / 2, time)
 
     def has_moment(self, power: Array, time: float) -> NDArray[np.bool_]:

@@ -17,7 +17,7 @@ _MAX_STEPS = 20_000
 def _expand(
     series: ComplexArray, force: ComplexArray, pull: float, sigma: float, step: float
 ) -> float:
-    """Fill the series in t / `step` from its first term. Return the multiple of `step` it allows."""
+    """Fill the series in t / `step` from its first term. Return how many steps it reaches."""
     for n in range(_ORDER):
         square = 0j
         for j in range(n + 1):

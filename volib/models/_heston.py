@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from volib._types import Array, ComplexArray
+from volib._types import Array, ComplexArray, Values
 from volib.models import _riccati
 from volib.models._base import Increments, Model, chunks, square_root_step
 
@@ -42,14 +42,14 @@ class Heston(Model):
         early, late = _riccati.decay(self.kappa, time)
         return self.v0 * early + self.theta * late
 
-    def _exponent(self, s: ComplexArray, reversion: Any, time: float) -> ComplexArray:
+    def _exponent(self, s: ComplexArray, reversion: Any, time: Values) -> ComplexArray:
         slope, area = _riccati.solve(s, reversion, self.sigma, time)
         return -self.v0 * slope - (self.kappa * self.theta) * area
 
     def log_laplace(self, s: ComplexArray, time: float) -> ComplexArray:
         return self._exponent(s, self.kappa, time)
 
-    def log_moment(self, z: ComplexArray, time: float) -> ComplexArray:
+    def log_moment(self, z: ComplexArray, time: Values) -> ComplexArray:
         return self._exponent(z * (1 - z) / 2, self.kappa - (self.rho * self.sigma) * z, time)
 
     def has_moment(self, power: Array, time: float) -> NDArray[np.bool_]:

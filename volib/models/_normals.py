@@ -1,52 +1,74 @@
 """Normal numbers by the Box-Muller transform, in arithmetic that the compiler vectorises.
 
-NumPy's own normals cost more than a whole Heston step, and library calls to log, sin and cos do
-not vectorise. The series here are good to 1e-13, and round alike on every CPU.
+NumPy's own normals, and even its uniforms, cost as much as a whole Heston step. So many copies of
+its SFC64 generator run side by side here, seeded from the caller's generator, and short series
+stand in for log, sin and cos. The transform is in single precision: each number is within about
+1e-6 of an exact normal one, and none is beyond 6.6. Every CPU rounds it alike.
 """
 
 import math
 
 import numpy as np
+from numpy import float32, int32, uint64
+from numpy.typing import NDArray
 
 from volib._jit import kernel
 from volib._types import Array
 
-_ATANH = tuple(1 / n for n in range(15, 0, -2))
-_SINE = tuple((-1) ** (n // 2) / math.factorial(n) for n in range(13, 0, -2))
-_COSINE = tuple((-1) ** (n // 2) / math.factorial(n) for n in range(14, -1, -2))
-_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
+_LANES = 128
+_ATANH = tuple(float32(4 / n) for n in range(1, 10, 2))
+_SINE = tuple(float32((-1) ** (n // 2) / math.factorial(n)) for n in range(1, 10, 2))
+_COSINE = tuple(float32((-1) ** (n // 2) / math.factorial(n)) for n in range(0, 10, 2))
+_ROOT_HALF_BITS = 0x3F3504F3
 
 
 @kernel
-def _series(x: float, coefficients: tuple[float, ...]) -> float:
-    total = coefficients[0]
-    for n in range(1, len(coefficients)):
-        total = total * x + coefficients[n]
-    return total
+def random_bits(seeds: NDArray[uint64], out: NDArray[int32]) -> None:
+    """Fill `out` (2, rows, lanes) with the halves of the words of SFC64 from `seeds` (3, lanes)."""
+    a, b, c = seeds[0].copy(), seeds[1].copy(), seeds[2].copy()
+    for row in range(out.shape[1]):
+        high, low = out[0, row], out[1, row]
+        for i in range(high.size):
+            word = a[i] + b[i] + uint64(row)
+            a[i] = b[i] ^ (b[i] >> uint64(11))
+            b[i] = c[i] + (c[i] << uint64(3))
+            c[i] = ((c[i] << uint64(24)) | (c[i] >> uint64(40))) + word
+            high[i], low[i] = int32(word >> uint64(32)), int32(word)
 
 
 @kernel
-def box_muller(first: Array, second: Array) -> None:
-    """Turn two flat arrays of uniform numbers in [0, 1) into independent normals, in place."""
-    for i in range(first.size):
-        # Write 1 − u as 2^exponent × mantissa, with the mantissa between √½ and √2.
-        bits = np.float64(1.0 - first[i]).view(np.int64)
-        exponent = (bits - _ROOT_HALF_BITS) >> 52
-        mantissa = np.int64(bits - (exponent << 52)).view(np.float64)
-        y = (mantissa - 1) / (mantissa + 1)
-        first[i] = -2 * math.log(2) * np.int32(exponent) - 4 * y * _series(y * y, _ATANH)
-    for i in range(first.size):
+def _series(x: float32, c: tuple[float32, ...]) -> float32:
+    square = x * x
+    return (c[0] + c[1] * x) + ((c[2] + c[3] * x) + c[4] * square) * square
+
+
+@kernel
+def box_muller(bits: NDArray[int32], out: Array) -> None:
+    """Turn pairs of random 32-bit integers (2, n) into pairs of independent normals (2, n)."""
+    high, low, first, second = bits[0], bits[1], out[0], out[1]
+    one, two, squares = float32(1), float32(2), np.empty(high.size, float32)
+    for i in range(high.size):
+        # Write a uniform number as 2^exponent × mantissa, with the mantissa between √½ and √2.
+        uniform = (abs(float32(high[i])) + float32(0.5)) * float32(2.0**-31)
+        word = float32(uniform).view(int32)
+        exponent = int32(int32(word - _ROOT_HALF_BITS) >> 23)
+        mantissa = int32(word - (exponent << 23)).view(float32)
+        y = (mantissa - one) / (mantissa + one)
+        squares[i] = float32(-2 * math.log(2)) * float32(exponent) - y * _series(y * y, _ATANH)
+    for i in range(high.size):
         # Take a quarter of the angle, and double it twice.
-        angle = (second[i] - 0.5) * (math.pi / 2)
+        angle = float32(low[i]) * float32(math.pi / 2**33)
         sine, cosine = angle * _series(angle * angle, _SINE), _series(angle * angle, _COSINE)
-        sine, cosine = 2 * sine * cosine, 1 - 2 * sine * sine
-        radius = math.sqrt(abs(first[i]))
-        first[i], second[i] = radius * (1 - 2 * sine * sine), radius * (2 * sine * cosine)
+        sine, cosine = two * sine * cosine, one - two * sine * sine
+        radius = np.sqrt(abs(squares[i]))
+        first[i], second[i] = radius * (one - two * sine * sine), radius * (two * sine * cosine)
 
 
 def normals(random: np.random.Generator, shape: tuple[int, ...]) -> Array:
     """Return independent standard normal numbers."""
     size = math.prod(shape)
-    pairs = random.random((2, (size + 1) // 2))
-    box_muller(pairs[0], pairs[1])
-    return pairs.reshape(-1)[:size].reshape(shape)
+    rows = -(-size // (2 * _LANES))
+    bits, numbers = np.empty((2, rows, _LANES), int32), np.empty((2, rows * _LANES))
+    random_bits(random.bit_generator.random_raw((3, _LANES)), bits)
+    box_muller(bits.reshape(2, -1), numbers)
+    return numbers.reshape(-1)[:size].reshape(shape)

@@ -30,7 +30,7 @@ def log_ratio(x: ComplexArray) -> ComplexArray:
     return special.log1p(-x) / -x
 
 
-def solve(s: ComplexArray, b: Any, sigma: float, time: float) -> tuple[ComplexArray, ComplexArray]:
+def solve(s: ComplexArray, b: Any, sigma: float, time: Any) -> tuple[ComplexArray, ComplexArray]:
     """Return B(t) and its integral, where B′ = s − bB − σ²B²/2 and B(0) = 0."""
     gamma = np.sqrt(b * b + (2 * sigma * sigma) * s) + 1e-100
     total = gamma + b
@@ -46,5 +46,6 @@ def solve(s: ComplexArray, b: Any, sigma: float, time: float) -> tuple[ComplexAr
     if small.any():
         near = x[small]
         log_tail = np.where(np.abs(near) < _SMALL, polyval(near, _LOG_TAIL), log_ratio(near) - 1)
-        excess[small] = time * polyval(y[small], _EXP_TAIL) - span[small] * log_tail
+        times = np.broadcast_to(time, y.shape)[small]
+        excess[small] = times * polyval(y[small], _EXP_TAIL) - span[small] * log_tail
     return s * span / (1 - x), root * excess

@@ -5,7 +5,6 @@ its mean exact. A block of paths advances together, so the arithmetic vectorises
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -33,28 +32,32 @@ def _advance(
     gain, level_weight = rho * (1 + kappa * end_weight), max(step - 2 * end_weight, 0.0)
     # shock = (next variance − its mean) / σ, whose variance is `spread`.
     shock, margin = np.empty(state.size), np.empty(state.size)
+    means, roots = np.empty(state.size), np.empty(state.size)
     for row in range(noise.shape[0]):
         level, z = levels[min(row, levels.shape[0] - 1)], noise[row]
         exponential = 0
+        # Several short loops, not one long one, so that square roots need not wait for each other.
         for i in range(state.size):
             kept, drawn = state[i] * (1 - pull), level[i] * pull
             mean, spread = kept + drawn, span * (kept + drawn / 2)
             margin[i] = _SWITCH * mean * mean - sigma * sigma * spread
             exponential += margin[i] < 0
-            root = math.sqrt(abs(mean * mean - sigma * sigma / 2 * spread))
-            a = spread / (2 * (mean + root) + 1e-300)
-            shock[i] = 2 * math.sqrt(root * a) * z[i] + sigma * a * (z[i] * z[i] - 1)
+            means[i], shock[i] = mean, spread
+            roots[i] = math.sqrt(abs(mean * mean - sigma * sigma / 2 * spread))
+        for i in range(state.size):
+            a = shock[i] / (2 * (means[i] + roots[i]) + 1e-300)
+            shock[i] = 2 * math.sqrt(roots[i] * a) * z[i] + sigma * a * (z[i] * z[i] - 1)
         if exponential:
             for i in range(state.size):
                 if margin[i] < 0:
-                    mean = state[i] * (1 - pull) + level[i] * pull
+                    mean = means[i]
                     alive = 2 * mean * mean / ((1 + _SWITCH) * mean * mean - margin[i])
                     tail = math.erfc(z[i] * math.sqrt(0.5)) / 2
                     drawn = mean / alive * math.log(alive / tail) if tail < alive else 0.0
                     shock[i] = (drawn - mean) / sigma
         log_return, integral = returns[row], variation[row]
         for i in range(state.size):
-            after = max(state[i] * (1 - pull) + level[i] * pull + sigma * shock[i], 0.0)
+            after = max(means[i] + sigma * shock[i], 0.0)
             integral[i] = (state[i] + after) * end_weight + level[i] * level_weight
             state[i] = z[i] = after
         for i in range(state.size):
@@ -62,25 +65,22 @@ def _advance(
             log_return[i] = drift * step - integral[i] / 2 + gain * shock[i] + own
 
 
-class SquareRoot(NamedTuple):
+class SquareRoot:
     """A block of paths of dv = κ(level − v) dt + σ√v dZ, and of the price that they drive."""
 
-    state: Array
-    kappa: float
-    sigma: float
-    rho: float
-    step: float
-    drift: float
+    def __init__(
+        self, state: Array, kappa: float, sigma: float, rho: float, step: float, drift: float
+    ) -> None:
+        span = _riccati.decay(kappa, step)[0]
+        end_weight = min(span / (2 - kappa * span), step / 2)  # This is tanh(κΔ/2) / κ.
+        self._state = state
+        self._constants = tuple(map(float, (kappa, sigma, rho, step, drift, span, end_weight)))
 
     def advance(self, level: Array, noise: Array, own_noise: Array) -> Increments:
         """Take one step per row of normals. Both arrays of normals are overwritten.
 
         `level` has one row, or one per step. `own_noise` moves the price alone.
         """
-        span = _riccati.decay(self.kappa, self.step)[0]
-        # This is tanh(κΔ/2) / κ.
-        end_weight = min(span / (2 - self.kappa * span), self.step / 2)
-        constants = (self.kappa, self.sigma, self.rho, self.step, self.drift, span, end_weight)
         variation = np.empty(noise.shape)
-        _advance(self.state, level, noise, own_noise, variation, tuple(map(float, constants)))
+        _advance(self._state, level, noise, own_noise, variation, self._constants)
         return Increments(own_noise, variation, noise)

@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 from scipy import special
 
 from volib import _quadrature
-from volib._types import Array, ComplexArray
+from volib._types import Array, ComplexArray, Values
 from volib.models._base import Increments, Model, add_jumps
 from volib.models._black_scholes import BlackScholes
 
 _STEP = 0.1  # Of the trapezoid rule in log x. Its error is about exp(−4 / _STEP).
 
 
-def _power_rise(logarithm: ComplexArray, power: float) -> ComplexArray:
+def _power_rise(logarithm: Values, power: float) -> ComplexArray:
     """Return (y^power − 1) / power from log y, which is log y at power 0."""
     return np.expm1(power * logarithm) / power if abs(power) > 1e-100 else logarithm
 
@@ -138,7 +138,7 @@ class TemperedStable(Model):
                 total[start : start + 256] -= time * side.squares(flat[start : start + 256])
         return total.reshape(s.shape)
 
-    def log_moment(self, z: ComplexArray, time: float) -> ComplexArray:
+    def log_moment(self, z: ComplexArray, time: Values) -> ComplexArray:
         one = np.ones(1, dtype=complex)
         return time * sum(
             (side.cumulant(z) - z * side.cumulant(one) for side in self._sides), 0 * z

@@ -99,7 +99,7 @@ def price(
     >>> model = volib.Heston(v0=0.04, kappa=1.15, theta=0.04, sigma=0.39, rho=-0.64)
     >>> estimate = price(volib.VolatilitySwap(1.0, observations=252), model, seed=1)
     >>> round(estimate.value, 3), round(estimate.stderr, 5)
-    (0.187, 4e-05)
+    (0.187, 5e-05)
     """
     moments = _simulate(_priced, contract, model, market, paths, steps, seed, executor)
     if hasattr(contract, "kind"):

@@ -11,7 +11,6 @@ from volib._types import Array
 from volib.market import Market
 from volib.models import Increments, Model
 
-
 _FEWEST, _MOST = 64, 4096
 
 

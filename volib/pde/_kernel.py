@@ -1,4 +1,4 @@
-"""One time step on the whole grid. Rows are variances; inner loops run along a row and vectorise."""
+"""One time step on the whole grid. Rows are variances; inner loops run along a row."""
 
 import functools
 
@@ -21,49 +21,49 @@ def step(
     source: Array,
     solution: Array,
 ) -> None:
-    """Advance `state`, which holds (1 + ΔL/2) F, by one step.
+    """Advance `state[2:]`, which holds (1 + ΔL/2) F, by one step. `state[0]` must be zero.
 
     Each row is moved along its characteristic; then (1 − ΔL/2) F = moved + `source` is solved with
     the ready LU `factors`. F goes to `solution`. An empty `source` or `solution` is skipped.
+    The forward sweep writes each row one place up, and the backward sweep one place down again,
+    so neither needs a copy. Unsigned indices spare numba its check for negative ones.
     """
-    rows, size = state.shape
-    work = np.zeros(size)
     one, two, three = np.uint64(1), np.uint64(2), np.uint64(3)
+    rows, size = np.uint64(factors.shape[1]), np.uint64(state.shape[1])
     for i in range(rows):
-        row, w0, w2, w3 = state[i], weights[i, 0], weights[i, 1], weights[i, 2]
-        for r in range(first_run[i], first_run[i + 1]):
+        new, old, lower = i + one, i + two, factors[0, i]
+        for r in range(first_run[i], first_run[new]):
             start, count, foot, moving = runs[r, 0], runs[r, 1], runs[r, 2], runs[r, 3]
             if moving:
                 for n in range(count):
                     j, k = start + n, foot + n
-                    b = row[k + one]
-                    work[j] = (b + w0[j] * (row[k] - b) + w2[j] * (row[k + two] - b)) + w3[j] * (
-                        row[k + three] - b
-                    )
+                    b = state[old, k + one]
+                    value = b - lower * state[i, j] + weights[i, 0, j] * (state[old, k] - b)
+                    value += weights[i, 1, j] * (state[old, k + two] - b)
+                    state[new, j] = value + weights[i, 2, j] * (state[old, k + three] - b)
             else:
-                b = row[foot + one]
-                d0, d2, d3 = row[foot] - b, row[foot + two] - b, row[foot + three] - b
-                for n in range(count):
-                    j = start + n
-                    work[j] = b + w0[j] * d0 + w2[j] * d2 + w3[j] * d3
+                b = state[old, foot + one]
+                a, c, d = (
+                    state[old, foot] - b,
+                    state[old, foot + two] - b,
+                    state[old, foot + three] - b,
+                )
+                for j in range(start, start + count):
+                    value = b - lower * state[i, j] + weights[i, 0, j] * a
+                    state[new, j] = value + weights[i, 1, j] * c + weights[i, 2, j] * d
         if source.size:
-            extra = source[i]
-            for m in range(size):
-                work[m] += extra[m]
-        lower, above = factors[0, i], state[max(i - 1, 0)]
-        if i == 0:
-            row[:] = work
-        else:
-            for m in range(size):
-                row[m] = work[m] - lower * above[m]
-    for i in range(rows - 1, -1, -1):
-        row, lower, inverse, upper = state[i], factors[0, i], factors[1, i], factors[2, i]
-        above = state[i - 1] if i else np.zeros(size)
-        for m in range(size):
-            work[m] = (row[m] - upper * work[m]) * inverse
+            for j in range(size):
+                state[new, j] += source[i, j]
+    solved = np.zeros(state.shape[1])
+    # With a counter in place of this array, LLVM tests all rows at once for overlap, finds some,
+    # and does not vectorise.
+    for i in np.arange(factors.shape[1])[::-1].astype(np.uint64):
+        lower, inverse, upper = factors[0, i], factors[1, i], factors[2, i]
+        for j in range(size):
+            swept = state[i + one, j]
+            solved[j] = value = (swept - upper * solved[j]) * inverse
             # (1 + ΔL/2) F is 2F less the right-hand side, which the forward sweep gives back.
-            row[m] = 2 * work[m] - row[m] - lower * above[m]
+            state[i + two, j] = 2 * value - swept - lower * state[i, j]
         if solution.size:
-            out = solution[i]
-            for m in range(size):
-                out[m] = work[m]
+            for j in range(size):
+                solution[i, j] = solved[j]

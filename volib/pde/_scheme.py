@@ -6,6 +6,7 @@ source (∂L/∂parameter) F, from W = 0. At the ends of the v range F_vv is dro
 at v = 0, and beyond the last a node F is continued in a straight line.
 """
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -95,16 +96,21 @@ def march(
     tables = *_transport(mesh.accrued, 2 * half * v / contract.maturity), _factorise(bands)
 
     # The payoff does not depend on v, so every operator sends it to zero.
-    states = np.zeros((1 + len(sources), v.size, mesh.accrued.size))
-    states[0] = _terminal(contract, mesh.accrued)
-    fields, nothing = np.empty_like(states), np.empty((0, 0))
-    slices, wanted = [], set(kept)
-    for done in range(1, mesh.steps + 1):
-        step(states[0], *tables, nothing, fields[0] if greeks or done in wanted else nothing)
+    states = np.zeros((1 + len(sources), 2 + v.size, mesh.accrued.size))
+    states[0, 2:] = _terminal(contract, mesh.accrued)
+    fields, nothing = np.empty(states[:, 2:].shape), np.empty((0, 0))
+    # Crank-Nicolson lets the stiffest modes flip sign for ever. Weights of 1/4, 1/2 and 1/4 on
+    # three successive steps remove them, and keep the second order.
+    slices = (kept == 1)[:, None, None] / 4 * states[:, None, 2:]
+    shares: dict[float, list[tuple[int, float]]] = {}
+    for (index, at), lag in itertools.product(enumerate(kept), (-1, 0, 1)):
+        shares.setdefault(at + lag, []).append((index, 0.25 if lag else 0.5))
+    for done in range(1, mesh.steps + 2):
+        step(states[0], *tables, nothing, fields[0] if greeks or done in shares else nothing)
         for state, operator, field in zip(states[1:], sources, fields[1:], strict=True):
             source = _apply(operator, fields[0])
             step(state, *tables, source, field)
-            state += source
-        if done in wanted:
-            slices.append(fields.copy())
-    return np.stack(slices, axis=1)
+            state[2:] += source
+        for index, share in shares.get(done, ()):
+            slices[:, index] += share * fields
+    return slices

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from volib import _checks
+from volib._roots import solve
 from volib._types import Array, Smile
 from volib.market import DEFAULT_MARKET, Market
 from volib.replication._strip import Strip, integral
@@ -23,8 +24,6 @@ def average_implied_variance(
     >>> round(average_implied_variance(lambda strikes: 0.2, maturity=1.0), 10)
     0.04
     """
-    from scipy.optimize.elementwise import find_root
-
     _checks.instance("market", market, Market)
     strip = Strip(smile, _checks.number("maturity", maturity, above=0), market)
 
@@ -42,7 +41,9 @@ def average_implied_variance(
     ends = np.array([-scale, scale])
     while (short := d2(ends) * [1, -1] < _REACH).any() and np.abs(ends).max() < 400:
         ends[short] *= 1.3
-    grid = scale * np.sinh(np.linspace(*np.arcsinh(ends / scale), 401))
+    grid = scale * np.sinh(
+        np.linspace(math.asinh(ends[0] / scale), math.asinh(ends[1] / scale), 401)
+    )
     levels = d2(grid)
     if (rises := (np.diff(levels) >= 0) & (np.abs(levels[1:]) < 1e6)).any():
         raise refuse(min(grid[1:][rises], key=abs))
@@ -51,10 +52,7 @@ def average_implied_variance(
 
     def integrand(y: Array) -> Array:
         after = np.searchsorted(-levels, -y).clip(1, grid.size - 1)
-        bracket = grid[after - 1], grid[after]
-        k = find_root(
-            lambda k, y: d2(k) - y, bracket, args=(y,), tolerances={"xatol": 1e-12 * scale}
-        ).x
+        k = solve(d2, y, grid[after - 1], grid[after], 1e-12 * scale)
         return strip.total_volatilities(k) ** 2 * np.exp(-y * y / 2) / math.sqrt(2 * math.pi)
 
     return integral(integrand, np.linspace(-_REACH, _REACH, 5), rtol=1e-9) / strip.time

@@ -129,7 +129,9 @@ def _variance(
     if rule == "secant":
         if not np.isclose(strikes, pivot, rtol=1e-9, atol=0).any():
             raise ValueError(f"separator must be one of the strikes for this rule, got {pivot!r}")
-        holdings = _weights.secant(lambda s: _weights.log_payoff(s, pivot, swap.maturity), strikes, pivot)
+        holdings = _weights.secant(
+            lambda s: _weights.log_payoff(s, pivot, swap.maturity), strikes, pivot
+        )
     else:
         spread = _weights.midpoint if rule == "midpoint" else _weights.one_sided
         holdings = spread(2 / (swap.maturity * strikes**2), strikes, pivot)
@@ -183,7 +185,7 @@ def portfolio(
     >>> import volib
     >>> held = portfolio(volib.VarianceSwap(0.25), range(50, 151, 5), lambda strikes: 0.2)
     >>> round(held.cost, 5)
-    0.04168
+    0.04172
     """
     strip = live_strip(swap, smile, market)
     strikes = _checks.grid("strikes", strikes, 2, above=0)

@@ -119,7 +119,7 @@ class Strip:
 
     def cost(
         self,
-        weight: Callable[[Array], ArrayLike],
+        weight: Callable[[Array], Array | float],
         lower: float = -math.inf,
         upper: float = math.inf,
         marks: Sequence[float] = (),

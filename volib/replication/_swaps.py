@@ -27,7 +27,7 @@ def _volatility(strip: Strip, running: float) -> float:
     return math.sqrt(running) + strip.cost(lambda k: _synthetic.curvature(k, running), marks=marks)
 
 
-def _over_time(strip: Strip, function: Callable[[Strip], float], barriers: Array) -> float:
+def _over_time(strip: Strip, function: Callable[[Strip], Values], barriers: Array) -> float:
     """Integrate over maturities, in their square root, with a break where F meets a barrier."""
     market, edges = strip.market, [0.0, strip.time]
     if carry := market.rate - market.dividend:

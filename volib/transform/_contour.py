@@ -4,6 +4,8 @@ A contour leaves the real axis upwards and tends to a ray at a small angle from 
 parameter u is close to the log of the distance travelled, so one grid serves every maturity.
 """
 
+import functools
+import itertools
 import math
 from collections.abc import Callable, Sequence
 
@@ -25,7 +27,12 @@ _TOO_LARGE = math.log(1e5)
 
 def _hyperbola(u: Array, angle: float) -> tuple[ComplexArray, ComplexArray]:
     """Return the offset from the vertex, and the log of its derivative in u."""
-    turned = u + 1j * angle
+    return _tabulated(u.tobytes(), angle)
+
+
+@functools.lru_cache(maxsize=16)  # Most calls use the same few grids.
+def _tabulated(u: bytes, angle: float) -> tuple[ComplexArray, ComplexArray]:
+    turned = np.frombuffer(u) + 1j * angle
     return 1j * np.sinh(turned) + math.sin(angle), np.log(1j * np.cosh(turned))
 
 
@@ -50,7 +57,12 @@ def _reach(function: LogIntegrand, rows: NDArray[np.intp], angle: float) -> NDAr
 
 
 def _along(
-    function: LogIntegrand, rows: NDArray[np.intp], angle: float, reach: Array, tolerance: Array
+    function: LogIntegrand,
+    rows: NDArray[np.intp],
+    angle: float,
+    reach: Array,
+    tolerance: Array,
+    depth: int,
 ) -> tuple[Array, Array]:
     def integrand(u: Array) -> Array:
         offset, log_slope = _hyperbola(u, angle)
@@ -59,7 +71,7 @@ def _along(
         return np.where(u < _PANEL * reach[:, None], values, 0.0)
 
     edges = _PANEL * np.arange(reach.max() + 1)
-    return _quadrature.integrate(integrand, edges, rtol=0, atol=math.pi * tolerance, depth=9)
+    return _quadrature.integrate(integrand, edges, rtol=0, atol=math.pi * tolerance, depth=depth)
 
 
 def invert(
@@ -73,13 +85,14 @@ def invert(
     rows = np.arange(tolerance.size)
     # A contour that bends too far may overflow. It is then rejected, and the next is tried.
     with np.errstate(all="ignore"):
-        for angle in angles:
+        # Try every angle cheaply before working hard on any.
+        for depth, angle in itertools.product((2, 8), angles):
             if not rows.size:
                 break
             reach = _reach(function, rows, angle)
             tried, reach = rows[reach > 0], reach[reach > 0]
             if tried.size:
-                value, error = _along(function, tried, angle, reach * 1.0, tolerance[tried])
+                value, error = _along(function, tried, angle, reach * 1.0, tolerance[tried], depth)
                 better = error / math.pi < errors[tried]
                 values[tried[better]] = value[better] / math.pi
                 errors[tried[better]] = error[better] / math.pi

@@ -1,4 +1,4 @@
-"""European time values: the shared quick rule where it is good enough, a saddle contour elsewhere."""
+"""European time values: a shared quick rule where it is good enough, else a saddle contour."""
 
 import numpy as np
 

@@ -107,15 +107,17 @@ class Law:
 
         def log_integrand(rows: NDArray[np.intp], offset: ComplexArray) -> ComplexArray:
             rows = live[rows]
-            rungs, shared = np.unique(rung[rows], return_inverse=True)
+            used = np.bincount(rung[rows], minlength=ladder.size) > 0
             shape = 1 + offset / 2
-            log_transform = self.log_laplace(ladder[rungs, None] * shape)[shared]
-            total = (room * vertex)[rows, None] * shape + log_transform - exponent[rows, None]
+            log_transform = self.log_laplace(ladder[used, None] * shape)
+            log_transform -= np.log(2 * (shape.real**2 + shape.imag**2)) + 2j * np.angle(shape)
+            total = log_transform[used.cumsum()[rung[rows]] - 1]
+            total += (room * vertex)[rows, None] * shape - exponent[rows, None]
             if power == 1:
-                return total - np.log(2 * shape * shape)
+                return total
             # On the real axis, take the root from above.
             x = (strikes * np.sqrt(vertex))[rows, None] * (-1j * np.sqrt(shape))
-            return total + np.log(math.sqrt(math.pi) / 4 * special.erfcx(x) * x / shape**2)
+            return total + np.log(math.sqrt(math.pi) / 2 * special.erfcx(x) * x)
 
         tolerance = np.clip(2e-13 / size[live], 1e-14, 1e-10)
         values, errors = _contour.invert(log_integrand, tolerance, _ANGLES)

@@ -13,9 +13,10 @@ import numpy as np
 from volib._types import Array, ComplexArray
 from volib.models import Model
 
-_DISTANCES = 0.5 + 2.0 ** np.arange(-3, 12, 0.5)
+_DISTANCES = 0.5 + 2.0 ** np.arange(-3, 12, 0.6)
 _POWERS = 0.5 + np.append(_DISTANCES, -_DISTANCES)
 _FREQUENCIES = 2.0 ** np.arange(1, 16, 0.25)
+_PROBES, _LOG_FREQUENCIES = 0.5 + 1j * _FREQUENCIES, np.log(3 * _FREQUENCIES)
 _MAX_NODES = 2**14
 
 
@@ -30,22 +31,29 @@ class Plan(NamedTuple):
     def nodes(self) -> ComplexArray:
         return 0.5 + (2j * math.pi / self.period) * np.arange(self.rows * self.columns)
 
-    def transform(self, k: Array, moments: ComplexArray) -> Array:
-        """Apply the rule to E[(S/F)^z] at the nodes. Leading axes of `moments` are kept."""
-        z = self.nodes
-        terms = moments * ((2 / self.period) / (0.25 + z.imag**2))
-        terms[..., 0] /= 2
-        # exp(−iuk) factors into a coarse and a fine part, and each is a running product.
+    def _factors(self, k: Array) -> tuple[Array, ComplexArray, ComplexArray]:
+        """Return the weights, and exp(−iuk) as a coarse part times a fine part."""
+        u = (2 * math.pi / self.period) * np.arange(self.rows * self.columns)
+        weights = (2 / self.period) / (0.25 + u * u)
+        weights[0] /= 2
         angle = (-2j * math.pi / self.period) * k
-        fine, coarse = _powers(angle, self.columns), _powers(angle * self.columns, self.rows)
-        inner = terms.reshape(*terms.shape[:-1], self.rows, self.columns) @ fine
-        return (inner * coarse).real.sum(axis=-2)
+        return weights, _powers(angle * self.columns, self.rows), _powers(angle, self.columns)
+
+    def images(self, k: Array) -> Array:
+        """Return what the rule gives when every time value is zero."""
+        x = np.abs(k)
+        return (np.exp(x / -2) + np.exp((x - self.period) / 2)) / -math.expm1(-self.period / 2)
+
+    def matrix(self, k: Array) -> ComplexArray:
+        """Return the rule as a matrix (nodes, strikes), for use on many models."""
+        weights, coarse, fine = self._factors(k)
+        return weights[:, None] * (coarse[:, None] * fine).reshape(-1, k.size)
 
     def time_values(self, k: Array, moments: ComplexArray) -> Array:
-        """Return the time values over √(FK)."""
-        x = np.abs(k)
-        images = (np.exp(-x / 2) + np.exp((x - self.period) / 2)) / -math.expm1(-self.period / 2)
-        return images - self.transform(k, moments)
+        """Return the time values over √(FK), given E[(S/F)^z] at the nodes."""
+        weights, coarse, fine = self._factors(k)
+        inner = (weights * moments).reshape(self.rows, self.columns) @ fine
+        return self.images(k) - (inner * coarse).real.sum(axis=0)
 
 
 def _powers(exponent: ComplexArray, count: int) -> ComplexArray:
@@ -61,13 +69,13 @@ def plan(model: Model, time: float, k: Array, tolerance: float) -> Plan | None:
     if calls in (0, powers.size):
         return None
     with np.errstate(over="ignore", invalid="ignore"):  # Too high a moment is of no use anyway.
-        logs = model.log_moment(np.append(powers, 0.5 + 1j * _FREQUENCIES), time).real
+        logs = model.log_moment(np.concatenate((powers, _PROBES)), time).real
     distance = np.abs(powers - 0.5)
     widths = (logs[: powers.size] - np.log(tolerance * distance)) / distance
     up, down = np.fmin.reduce(widths[:calls]), np.fmin.reduce(widths[calls:])
     low, high = k.min(), k.max()
     period = max(up - low, down + high, 1.01 * high, -1.01 * low, 0.1)
-    matters = np.flatnonzero(logs[powers.size :] > np.log(tolerance * 3 * _FREQUENCIES))
+    matters = (logs[powers.size :] - _LOG_FREQUENCIES > math.log(tolerance)).nonzero()[0]
     last = matters[-1] + 1 if matters.size else 0
     if last == _FREQUENCIES.size:
         return None

@@ -1,0 +1,1 @@
+"""Timings of volib, run by ``python run.py bench``."""

@@ -1,0 +1,94 @@
+import tracemalloc
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import volib
+from volib import pde, transform
+
+HESTON = volib.Heston(0.010201, 6.21, 0.019, 0.31, -0.7)
+WILD = volib.Heston(0.04, 0.5, 0.04, 1.0, -0.9)
+MARKET = volib.Market(rate=0.0319)
+SWAP = volib.VolatilitySwap(1)
+
+
+@pytest.mark.parametrize("model", [HESTON, WILD, replace(HESTON, v0=0)])
+@pytest.mark.parametrize(
+    ("contract", "rtol"),
+    [
+        (volib.VarianceSwap(2), 1e-4),
+        (SWAP, 1e-4),
+        (volib.VolatilitySwap(1, cap=0.15, elapsed=0.4, accrued=0.006), 1e-4),
+        (volib.VarianceOption(1, [0.015, 0.02]), 1e-3),
+        (volib.VolatilityOption(1, 0.15, "put", elapsed=0.5, accrued=0.01), 1e-3),
+    ],
+)
+def test_against_the_transform(contract, rtol, model):
+    assert pde.price(contract, model, MARKET) == pytest.approx(
+        transform.price(contract, model, MARKET), rel=rtol
+    )
+
+
+def test_any_payoff():
+    claim = volib.VarianceClaim(1, lambda variance: np.exp(-50 * variance))
+    assert pde.price(claim, WILD) == pytest.approx(
+        np.exp(WILD.log_laplace(np.array([50 + 0j]), 1.0)[0].real), rel=1e-4
+    )
+
+
+@pytest.mark.parametrize("contract", [SWAP, volib.VarianceOption(1, 0.0176)])
+def test_second_order(contract):
+    exact = transform.price(contract, HESTON)
+    errors = np.array(
+        [
+            pde.price(contract, HESTON, grid=pde.Grid(n + 1, 4 * n + 1, n)) - exact
+            for n in (64, 128, 256)
+        ]
+    )
+    assert errors[:-1] / errors[1:] == pytest.approx(4, abs=0.3)
+
+
+@pytest.mark.parametrize(
+    "contract", [SWAP, volib.VarianceOption(1, 0.018, elapsed=0.3, accrued=0.005)]
+)
+def test_greeks(contract):
+    assert pde.greeks(contract, HESTON, MARKET) == pytest.approx(
+        transform.greeks(contract, HESTON, MARKET), rel=1e-3, abs=1e-9
+    )
+
+
+@pytest.mark.parametrize(
+    ("variance", "accrued", "time"), [(4e-4, 0, 0), (0.05, 0.01, 0.5), (0.02, 0.004, 0.33)]
+)
+def test_surface(variance, accrued, time):
+    surface = pde.solve(SWAP, HESTON, MARKET)
+    state = replace(SWAP, elapsed=time, accrued=accrued), replace(HESTON, v0=variance), MARKET
+    assert surface(variance, accrued, time) == pytest.approx(transform.price(*state), rel=1e-4)
+    assert surface.delta(variance, accrued, time) == pytest.approx(
+        transform.greeks(*state)["v0"], rel=1e-4
+    )
+    with pytest.raises(ValueError, match=r"variance must .* at most"):
+        surface(5.0, accrued)
+
+
+def test_own_nodes():
+    grid = pde.Grid(np.linspace(0, 0.2, 200), np.linspace(0, 0.08, 300), 300)
+    assert pde.solve(SWAP, HESTON, grid=grid).variance.tolist() == grid.variance.tolist()
+    assert pde.price(SWAP, HESTON, grid=grid) == pytest.approx(0.13096337, rel=1e-4)
+
+
+def test_an_expired_contract_pays_what_it_accrued():
+    assert pde.price(replace(SWAP, elapsed=1, accrued=0.09), HESTON) == pytest.approx(0.3)
+
+
+def test_memory_does_not_grow_with_steps():
+    def peak(steps):
+        tracemalloc.start()
+        pde.price(SWAP, HESTON, grid=pde.Grid(50, 50, steps))
+        size = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return size
+
+    peak(1)
+    assert peak(20_000) < 1.2 * peak(200)
