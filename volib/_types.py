@@ -6,8 +6,9 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Array: TypeAlias = NDArray[np.floating[Any]]
-ComplexArray: TypeAlias = NDArray[np.complexfloating[Any, Any]]
+Array: TypeAlias = NDArray[np.float64]
+#: NumPy's stubs lose track of complex arithmetic, so the element type is left open.
+ComplexArray: TypeAlias = NDArray[Any]
 #: A float for scalar input, an array for array input. Callers know which, so it is left open.
 Values: TypeAlias = Any
 Kind: TypeAlias = Literal["call", "put"]

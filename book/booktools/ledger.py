@@ -106,6 +106,7 @@ class Ledger:
         errors = np.broadcast_to(stderr, printed.shape)
         slipped = {why: np.broadcast_to(v, printed.shape) for why, v in (slips or {}).items()}
         records = {}
+        at: Any
         for at in np.ndindex(printed.shape):
             if printed[at]:
                 names = [entry["rows"][at[0]], *(entry["columns"][j] for j in at[1:])]

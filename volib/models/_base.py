@@ -120,8 +120,8 @@ def add_jumps(random: np.random.Generator, chunk: Increments, sizes: Array) -> I
     """Scatter jumps of the given log sizes uniformly over the steps and paths of a chunk."""
     shape, cells = chunk.returns.shape, chunk.returns.size
     where = random.integers(cells, size=sizes.size)
-    jumps = np.bincount(where, sizes, cells).reshape(shape)
-    squares = np.bincount(where, sizes * sizes, cells).reshape(shape)
+    jumps = np.bincount(where, sizes, cells).reshape(shape).astype(float, copy=False)
+    squares = np.bincount(where, sizes * sizes, cells).reshape(shape).astype(float, copy=False)
     return Increments(
-        chunk.returns + jumps, chunk.variation + squares, chunk.variance, jumps * 1.0, squares * 1.0
+        chunk.returns + jumps, chunk.variation + squares, chunk.variance, jumps, squares
     )

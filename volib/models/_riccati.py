@@ -20,21 +20,21 @@ _LOG_TAIL = [0, *(1 / (n + 1) for n in range(1, 9))]
 def decay(rate: float, time: float) -> tuple[float, float]:
     """Return E = (1 − exp(−rate t)) / rate, and t − E."""
     x = rate * time
-    share = float(special.exprel(-x))
+    share = -math.expm1(-x) / x if x else 1.0
     return time * share, time * (float(polyval(x, _EXP_TAIL)) if x < _SMALL else 1 - share)
 
 
 def log_ratio(x: ComplexArray) -> ComplexArray:
     """Return −log(1 − x) / x, which is 1 at 0."""
-    x = x + 1e-200
-    return special.log1p(-x) / -x
+    x = -1e-200 - x
+    return special.log1p(x) / x
 
 
 def solve(s: ComplexArray, b: Any, sigma: float, time: Any) -> tuple[ComplexArray, ComplexArray]:
     """Return B(t) and its integral, where B′ = s − bB − σ²B²/2 and B(0) = 0."""
     gamma = np.sqrt(b * b + (2 * sigma * sigma) * s) + 1e-100
     total = gamma + b
-    if np.ndim(b) and sigma > 0 and b.real.min(initial=0) < 0:
+    if isinstance(b, np.ndarray) and sigma > 0 and b.real.min(initial=0) < 0:
         cancels = np.abs(total) < np.abs(b) / 2
         total[cancels] = 2 * sigma * sigma * s[cancels] / (gamma - b)[cancels] + 1e-200
     root = 2 * s / total  # The limit of B.

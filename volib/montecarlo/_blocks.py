@@ -75,7 +75,8 @@ def run(
         )
     seed = entropy(seed)
     blocks = range(-(-paths // _BLOCK))
-    size = max(_TASK_WORK * (8 if executor else 1) // (_BLOCK * max(cost, 16)), 1)
+    size = _TASK_WORK * (8 if executor else 1) // (_BLOCK * max(cost, 16))
+    size = max(min(size, len(blocks) // 32), 1)  # Enough tasks to keep all workers busy to the end.
     # Only so many tasks are out at once: memory stays flat, and an interrupt has little to cancel.
     window = 64 if executor else 4 * _threads()
     pending: deque[Future[list[Result]]] = deque()

@@ -1,7 +1,9 @@
 """One time step on the whole grid. Rows are variances; inner loops run along a row."""
 
 import functools
+from typing import Any
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,11 +13,25 @@ from volib._types import Array
 kernel = functools.partial(_jit.kernel, fused=True)
 
 
+@numba.njit(inline="always")
+def _eliminate(
+    state: Array, weights: NDArray[np.float32], lower: float, i: Any, j: Any, k: Any
+) -> None:
+    """Interpolate node j of row i from the four nodes at k, and subtract the row before."""
+    one, two, three = np.uint64(1), np.uint64(2), np.uint64(3)
+    old = i + two
+    b = state[old, k + one]
+    value = b - lower * state[i, j] + weights[i, 0, j] * (state[old, k] - b)
+    value += weights[i, 1, j] * (state[old, k + two] - b)
+    state[i + one, j] = value + weights[i, 2, j] * (state[old, k + three] - b)
+
+
 @kernel
 def step(
     state: Array,
     runs: NDArray[np.uint64],
     first_run: NDArray[np.uint64],
+    stencil: NDArray[np.uint32],
     weights: NDArray[np.float32],
     factors: Array,
     source: Array,
@@ -28,29 +44,19 @@ def step(
     The forward sweep writes each row one place up, and the backward sweep one place down again,
     so neither needs a copy. Unsigned indices spare numba its check for negative ones.
     """
-    one, two, three = np.uint64(1), np.uint64(2), np.uint64(3)
+    one, two = np.uint64(1), np.uint64(2)
     rows, size = np.uint64(factors.shape[1]), np.uint64(state.shape[1])
     for i in range(rows):
-        new, old, lower = i + one, i + two, factors[0, i]
+        new, lower = i + one, factors[0, i]
         for r in range(first_run[i], first_run[new]):
-            start, count, foot, moving = runs[r, 0], runs[r, 1], runs[r, 2], runs[r, 3]
-            if moving:
+            start, count, sliding = runs[r, 0], runs[r, 1], runs[r, 2]
+            if sliding:
+                foot = np.uint64(stencil[i, start])
                 for n in range(count):
-                    j, k = start + n, foot + n
-                    b = state[old, k + one]
-                    value = b - lower * state[i, j] + weights[i, 0, j] * (state[old, k] - b)
-                    value += weights[i, 1, j] * (state[old, k + two] - b)
-                    state[new, j] = value + weights[i, 2, j] * (state[old, k + three] - b)
+                    _eliminate(state, weights, lower, i, start + n, foot + n)
             else:
-                b = state[old, foot + one]
-                a, c, d = (
-                    state[old, foot] - b,
-                    state[old, foot + two] - b,
-                    state[old, foot + three] - b,
-                )
                 for j in range(start, start + count):
-                    value = b - lower * state[i, j] + weights[i, 0, j] * a
-                    state[new, j] = value + weights[i, 1, j] * c + weights[i, 2, j] * d
+                    _eliminate(state, weights, lower, i, j, np.uint64(stencil[i, j]))
         if source.size:
             for j in range(size):
                 state[new, j] += source[i, j]

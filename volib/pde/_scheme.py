@@ -17,6 +17,7 @@ from volib.models import Heston
 from volib.pde._grid import Mesh
 
 PARAMETERS = ("kappa", "theta", "sigma")
+_SHORTEST_RUN = 32
 
 
 def _operator(v: Array, drift: Any, diffusion: Any) -> Array:
@@ -50,7 +51,7 @@ def _factorise(bands: Array) -> Array:
     return np.array([lower, 1 / pivots, upper])
 
 
-def _transport(nodes: Array, shifts: Array) -> tuple[Any, Any, Any]:
+def _transport(nodes: Array, shifts: Array) -> tuple[Any, ...]:
     """Tabulate cubic interpolation at nodes + shift, as runs of neighbouring stencils.
 
     The weights multiply differences of neighbours, so single precision is enough for them.
@@ -65,15 +66,15 @@ def _transport(nodes: Array, shifts: Array) -> tuple[Any, Any, Any]:
     ]
     straight = [0 * a, d / (d - c), c / (c - d)]
     weights = np.where(d > 0, straight, cubic).astype(np.float32).transpose(1, 0, 2).copy()
-    # Along a run the stencil moves one node at a time, or stands still at the end of the row.
-    moving = stencil < nodes.size - 4
-    breaks = np.diff(stencil, prepend=-9) != moving
-    breaks[:, 1:] |= moving[:, 1:] != moving[:, :-1]
+    # Where the stencil moves one node at a time for long enough, the kernel can vectorise.
+    run = np.cumsum(np.diff(stencil, prepend=-9) != 1).reshape(stencil.shape)
+    run[np.bincount(run.ravel())[run] < _SHORTEST_RUN] = 0
+    breaks = np.diff(run, prepend=-1) != 0
     starts = np.flatnonzero(breaks)
     counts = np.diff(starts, append=stencil.size)
-    runs = np.column_stack([starts % nodes.size, counts, stencil.flat[starts], moving.flat[starts]])
+    runs = np.column_stack([starts % nodes.size, counts, run.flat[starts] > 0])
     first_run = np.append(0, np.cumsum(breaks.sum(axis=1)))
-    return runs.astype(np.uint64), first_run.astype(np.uint64), weights
+    return runs.astype(np.uint64), first_run.astype(np.uint64), stencil.astype(np.uint32), weights
 
 
 def _terminal(contract: RealizedContract, nodes: Array) -> Array:

@@ -20,7 +20,7 @@ from volib._types import Array, ComplexArray
 LogIntegrand = Callable[[NDArray[np.intp], ComplexArray], ComplexArray]
 
 _PANEL = 0.4
-_STAGE, _STAGES = 18, 6
+_SCAN = np.linspace(0, _PANEL * 107, 108).reshape(6, 18)  # In stages, as few contours go far.
 _NEGLIGIBLE = math.log(1e-16)
 _TOO_LARGE = math.log(1e5)
 
@@ -39,10 +39,8 @@ def _tabulated(u: bytes, angle: float) -> tuple[ComplexArray, ComplexArray]:
 def _reach(function: LogIntegrand, rows: NDArray[np.intp], angle: float) -> NDArray[np.intp]:
     """Return how many panels each row needs: 0 where the integrand does not die on this contour."""
     heights = np.empty((rows.size, 0))
-    for stage in range(_STAGES):
-        offset, log_slope = _hyperbola(
-            _PANEL * np.arange(stage * _STAGE, (stage + 1) * _STAGE), angle
-        )
+    for stage in _SCAN:
+        offset, log_slope = _hyperbola(stage, angle)
         height = (function(rows, offset) + log_slope).real
         heights = np.hstack([heights, np.where(np.isnan(height), np.inf, height)])
         # Whatever follows a blow-up is of no use.
@@ -60,7 +58,7 @@ def _along(
     function: LogIntegrand,
     rows: NDArray[np.intp],
     angle: float,
-    reach: Array,
+    reach: NDArray[np.intp],
     tolerance: Array,
     depth: int,
 ) -> tuple[Array, Array]:
@@ -92,7 +90,7 @@ def invert(
             reach = _reach(function, rows, angle)
             tried, reach = rows[reach > 0], reach[reach > 0]
             if tried.size:
-                value, error = _along(function, tried, angle, reach * 1.0, tolerance[tried], depth)
+                value, error = _along(function, tried, angle, reach, tolerance[tried], depth)
                 better = error / math.pi < errors[tried]
                 values[tried[better]] = value[better] / math.pi
                 errors[tried[better]] = error[better] / math.pi

@@ -14,16 +14,14 @@ def log_time_values(
     model: Model, time: float, k: Array, rtol: float, atol: Array | float = 0.0
 ) -> tuple[Array, Array]:
     """Return the logs of the time values over √(FK) at k = log(K/F), and their relative errors."""
-    logs, errors = np.full(k.shape, -np.inf), np.zeros(k.shape)
     if not k.size or model.mean_variation(time) == 0:
-        return logs, errors
-    rest = np.ones(k.shape, dtype=bool)
+        return np.full(k.shape, -np.inf), np.zeros(k.shape)
     if plan := _lewis.plan(model, time, k, _TOLERANCE):
         values = plan.time_values(k, np.exp(model.log_moment(plan.nodes, time)))
-        noise = _TOLERANCE * (2 + 4 / plan.period)
-        values = np.maximum(values, 1e-300)
-        rest = noise > atol + rtol * values
-        logs, errors = np.log(values), noise / values
+        noise, values = _TOLERANCE * (2 + 4 / plan.period), np.maximum(values, 1e-300)
+        logs, errors, rest = np.log(values), noise / values, noise > atol + rtol * values
+    else:
+        logs, errors, rest = np.empty(k.shape), np.empty(k.shape), np.ones(k.shape, dtype=bool)
     if rest.any():
         for side, wing in ((1, k >= 0), (-1, k < 0)):
             wanted = np.flatnonzero(rest & wing)

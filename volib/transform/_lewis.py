@@ -15,9 +15,11 @@ from volib.models import Model
 
 _DISTANCES = 0.5 + 2.0 ** np.arange(-3, 12, 0.6)
 _POWERS = 0.5 + np.append(_DISTANCES, -_DISTANCES)
-_FREQUENCIES = 2.0 ** np.arange(1, 16, 0.25)
+_FREQUENCIES = 2.0 ** np.arange(2, 16, 0.3)
 _PROBES, _LOG_FREQUENCIES = 0.5 + 1j * _FREQUENCIES, np.log(3 * _FREQUENCIES)
 _MAX_NODES = 2**14
+_COUNTS = np.arange(_MAX_NODES + 256.0)
+_SQUARES = _COUNTS**2
 
 
 class Plan(NamedTuple):
@@ -29,12 +31,12 @@ class Plan(NamedTuple):
 
     @property
     def nodes(self) -> ComplexArray:
-        return 0.5 + (2j * math.pi / self.period) * np.arange(self.rows * self.columns)
+        return 0.5 + (2j * math.pi / self.period) * _COUNTS[: self.rows * self.columns]
 
     def _factors(self, k: Array) -> tuple[Array, ComplexArray, ComplexArray]:
         """Return the weights, and exp(−iuk) as a coarse part times a fine part."""
-        u = (2 * math.pi / self.period) * np.arange(self.rows * self.columns)
-        weights = (2 / self.period) / (0.25 + u * u)
+        squares = _SQUARES[: self.rows * self.columns]
+        weights = (self.period / (2 * math.pi**2)) / (squares + (self.period / (4 * math.pi)) ** 2)
         weights[0] /= 2
         angle = (-2j * math.pi / self.period) * k
         return weights, _powers(angle * self.columns, self.rows), _powers(angle, self.columns)
@@ -65,7 +67,7 @@ def _powers(exponent: ComplexArray, count: int) -> ComplexArray:
 def plan(model: Model, time: float, k: Array, tolerance: float) -> Plan | None:
     """Return a rule that is good to `tolerance`, or None if it would need too many nodes."""
     powers = _POWERS[model.has_moment(_POWERS, time)]
-    calls = np.count_nonzero(powers > 1)
+    calls = int(np.count_nonzero(powers > 1))
     if calls in (0, powers.size):
         return None
     with np.errstate(over="ignore", invalid="ignore"):  # Too high a moment is of no use anyway.
@@ -73,13 +75,13 @@ def plan(model: Model, time: float, k: Array, tolerance: float) -> Plan | None:
     distance = np.abs(powers - 0.5)
     widths = (logs[: powers.size] - np.log(tolerance * distance)) / distance
     up, down = np.fmin.reduce(widths[:calls]), np.fmin.reduce(widths[calls:])
-    low, high = k.min(), k.max()
-    period = max(up - low, down + high, 1.01 * high, -1.01 * low, 0.1)
+    low, high = float(k.min()), float(k.max())
+    period = max(float(up) - low, float(down) + high, 1.01 * high, -1.01 * low, 0.1)
     matters = (logs[powers.size :] - _LOG_FREQUENCIES > math.log(tolerance)).nonzero()[0]
     last = matters[-1] + 1 if matters.size else 0
     if last == _FREQUENCIES.size:
         return None
-    count = _FREQUENCIES[last] * period / (2 * math.pi) + 1
+    count = float(_FREQUENCIES[last]) * period / (2 * math.pi) + 1
     if not count < _MAX_NODES:
         return None
     columns = math.ceil(math.sqrt(count))

@@ -50,7 +50,7 @@ def _floating_leg(swap: contracts.Contract, model: Model, market: Market) -> tup
 
 
 def _checked(values: Array, errors: Array) -> Array:
-    unmet = errors > np.maximum(_RTOL * np.abs(values), _ATOL)
+    unmet = errors > np.maximum(_RTOL * values, _ATOL)
     if unmet.any():
         _checks.warn_inaccurate(
             f"transform missed its accuracy ({_RTOL:g} relative or {_ATOL:g} absolute) for "
