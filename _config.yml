@@ -26,6 +26,8 @@ sphinx:
     - sphinx-mathjax-offline
   config:
     nb_render_markdown_format: myst
+    # Outputs carry their verdicts as JSON, for the scoreboard and not for the page.
+    suppress_warnings: [mystnb.unknown_mime_type]
     nb_execution_raise_on_error: true
     nb_execution_show_tb: true
     autodoc_member_order: bysource

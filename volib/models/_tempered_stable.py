@@ -94,7 +94,7 @@ class _Side(NamedTuple):
 
 @dataclass(frozen=True)
 class TemperedStable(Model):
-    """Pure jumps in log S, with Lévy density c± exp(−λ±|x|) / |x|^(1+α±) on each side.
+    """Pure jumps in log S, with Lévy density c± exp(−λ± x) / x^(1+α±) in their size x.
 
     Any α in [0, 2) is allowed; 0 is the variance gamma process. `lambda_plus` must exceed 1, or
     the forward is infinite. Paths draw the larger jumps one by one, and replace the rest by a
