@@ -33,6 +33,8 @@ sphinx:
     autodoc_member_order: bysource
     autodoc_typehints: none
     autodoc_preserve_defaults: true
+    napoleon_attr_annotations: false
+    napoleon_use_ivar: true
     default_role: literal
     bibtex_reference_style: author_year
     html_static_path: [book/_static]

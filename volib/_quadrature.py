@@ -17,7 +17,7 @@ _NODES, _WEIGHTS = legendre.leggauss(_ORDER)
 # Three sums over a panel: the integral, and the last two Legendre coefficients of the integrand.
 _SUMS = _WEIGHTS[:, None] * legendre.legvander(_NODES, _ORDER - 1)[:, [0, -2, -1]]
 _SUMS[:, 1:] *= _ORDER
-_MAX_PANELS = 4096
+_MAX_VALUES = 2**18  # A pass that needed more than this is the last.
 
 
 def integrate(
@@ -45,7 +45,7 @@ def integrate(
         value, error = kept_value + parts.sum(-1), kept_error + errors.sum(-1)
         allowed = atol + rtol * np.abs(value)
         unmet = error > allowed
-        if not unmet.any() or level == depth or centres.size > _MAX_PANELS:
+        if not unmet.any() or level == depth or (level and values.size > _MAX_VALUES):
             break
         share = np.where(unmet, (allowed - kept_error) / (2 * centres.size), np.inf)
         split = (errors > share[..., None]).reshape(-1, centres.size).any(axis=0)
