@@ -92,3 +92,14 @@ def test_memory_does_not_grow_with_steps():
 
     peak(1)
     assert peak(20_000) < 1.2 * peak(200)
+
+
+def test_extrapolations_that_agree_by_chance_are_not_trusted():
+    model = volib.Heston(0.0522909, 3.64478, 0.245268, 0.505314, 0.0)
+    option = volib.VarianceOption(29, model.mean_variation(29) / 29)
+    assert pde.price(option, model) == pytest.approx(transform.price(option, model), rel=1e-3)
+
+
+def test_a_swap_is_measured_against_its_own_floating_leg():
+    with pytest.warns(volib.AccuracyWarning, match="finest grid"):
+        pde.price(volib.VolatilitySwap(0.06), volib.Heston(0, 1e-7, 0.06, 1.6, 0))

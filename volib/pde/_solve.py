@@ -44,8 +44,8 @@ def _today(surface: Surface, contract: RealizedContract, model: Heston) -> dict[
 
 def _extrapolations(
     contract: RealizedContract, model: Heston, market: Market, slices: int, greeks: bool
-) -> Iterator[Surface]:
-    """Halve every spacing again and again, and yield Richardson's extrapolation of each pair."""
+) -> Iterator[tuple[Surface, Surface]]:
+    """Halve every spacing again and again. Yield Richardson's extrapolation, and its finer half."""
     stride = math.ceil(min(max(32, 2 * model.kappa * contract.time_left), 512) / slices)
     coarse = None
     for level in range(_LEVELS):
@@ -55,7 +55,9 @@ def _extrapolations(
         fields = _scheme.march(contract, model, mesh, kept, greeks)
         if coarse is not None:
             nodes = Mesh(mesh.variance[::2], mesh.accrued[::2], mesh.steps)
-            yield _surface(contract, market, nodes, kept, (4 * fields[..., ::2, ::2] - coarse) / 3)
+            fine = fields[..., ::2, ::2]
+            best = _surface(contract, market, nodes, kept, (4 * fine - coarse) / 3)
+            yield best, _surface(contract, market, nodes, kept, fine[:1])
         coarse = fields
 
 
@@ -66,15 +68,19 @@ def _refined(
     # Errors are measured against the floating leg, or against a small part of the payoff's range.
     mean = contract.accrued + model.mean_variation(contract.time_left) / contract.maturity
     rise = np.ptp(contract.payoff(np.linspace(0, 2 * mean, 9)))
-    floor = (0.3 if isinstance(contract, RealizedSwap) else 1e-3) * rise
-    floor = max(floor, 1e-6 * mean ** getattr(contract, "power", 1), 1e-9)
-    previous = None
-    for surface in _extrapolations(contract, model, market, slices, greeks):
+    floor = max(1e-3 * rise, 1e-6 * mean ** getattr(contract, "power", 1), 1e-9)
+    previous: Array | None = None
+    for surface, plain in _extrapolations(contract, model, market, slices, greeks):
         found = _today(surface, contract, model)
         values = np.array(list(found.values()))
+        if isinstance(contract, RealizedSwap):
+            floor = max(values[0] + market.discount(contract.time_left) * contract.strike, 1e-12)
         if previous is not None:
+            errors = np.abs(values - previous)
+            # Two extrapolations can agree by chance, so one that corrects a lot is not trusted.
+            errors[0] = max(errors[0], abs(values[0] - plain(model.v0, contract.accrued)) / 4)
             sizes = np.array([max(getattr(model, name, 1.0), 0.01) for name in found])
-            errors = np.abs(values - previous) / np.maximum(np.abs(values), floor / sizes)
+            errors /= np.maximum(np.abs(values), floor / sizes)
             errors[1:] /= 5  # Greeks are asked for less than prices.
             if errors.max() < rtol / 4:
                 return surface
