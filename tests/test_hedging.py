@@ -25,12 +25,12 @@ def test_static_hedge_is_a_regression():
 
 
 def test_error_measures():
-    errors = np.random.default_rng(0).normal(size=(400, 600))
+    errors = np.random.default_rng(0).laplace(size=(400, 600))  # The tail that it assumes.
     for batches in (1, 12):
         found = hedging.error_measures(errors, batches)
         for measure in (found.mean_absolute, found.root_mean_square, found.maximum):
             assert measure.stderr.mean() == pytest.approx(measure.value.std(), rel=0.2)
-    assert found.mean_absolute.value.mean() == pytest.approx((2 / np.pi) ** 0.5, rel=0.01)
+    assert found.mean_absolute.value.mean() == pytest.approx(1, rel=0.01)
 
 
 def test_least_squares_against_a_general_optimiser():

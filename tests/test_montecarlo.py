@@ -151,7 +151,8 @@ def test_memory_does_not_grow_with_paths(monkeypatch):
         return size
 
     peak(10)
-    assert peak(2_000_000) < 1.5 * peak(200_000)
+    # By a million paths, tasks have reached their full size.
+    assert peak(4_400_000) < 1.2 * peak(1_100_000)
 
 
 @pytest.mark.parametrize("terminal", [True, False])

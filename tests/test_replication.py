@@ -142,7 +142,7 @@ def test_table_1_of_demeterfi_et_al():
     [
         *(
             (volib.VarianceSwap(1, 0.02, elapsed=0.5, accrued=0.01), rule)
-            for rule in ("secant", "midpoint", "one-sided")
+            for rule in ("secant", "midpoint")
         ),
         *((volib.VolatilitySwap(0.5, 0.1), rule) for rule in ("secant", "midpoint")),
         *((volib.VolatilitySwap(1, elapsed=0.5, accrued=a), None) for a in (1e-10, 0.02)),
@@ -150,11 +150,15 @@ def test_table_1_of_demeterfi_et_al():
 )
 def test_dense_strikes_give_the_strip(swap, rule):
     skew = smile.linear_in_delta(0.2, 0.1, 0.5, MARKET)
-    spacing = (
-        0.002 if rule == "one-sided" else 0.1
-    )  # That rule is of first order, the rest of second.
-    held = replication.portfolio(swap, np.arange(20, 300, spacing), skew, MARKET, rule=rule)
+    held = replication.portfolio(swap, np.arange(20, 300, 0.1), skew, MARKET, rule=rule)
     assert held.cost == pytest.approx(replication.price(swap, skew, MARKET), rel=2e-5)
+
+
+def test_the_one_sided_rule_misses_the_gap_below_the_forward():
+    strikes = np.arange(20.05, 400, 0.1)
+    held = replication.portfolio(volib.VarianceSwap(1), strikes, lambda _: 0.2, rule="one-sided")
+    missed = 2 * black.price(100, 100, 1, 0.2) * 0.05 / 100**2
+    assert 0.04 - held.cost == pytest.approx(missed, rel=0.02)
 
 
 def test_portfolio_deltas_follow_the_smile():
