@@ -151,8 +151,9 @@ def test_memory_does_not_grow_with_paths(monkeypatch):
         return size
 
     peak(10)
-    # By a million paths, tasks have reached their full size.
-    assert peak(4_400_000) < 1.2 * peak(1_100_000)
+    # One block needs 0.3 MB, and Python's free lists may fill by as much again. Keeping even the
+    # summary of each of these 4,300 blocks would take 2 MB.
+    assert peak(4_400_000) < 1e6
 
 
 @pytest.mark.parametrize("terminal", [True, False])
