@@ -139,6 +139,8 @@ def quote(
     swap_accrued
         The swaps' running variance: 0 for swaps that start today. By default, the option's.
 
+    Examples
+    --------
     >>> import volib
     >>> option = volib.VarianceOption(maturity=1.0, strike=0.04)
     >>> round(quote(option, variance_swap=0.04, volatility_swap=0.19).price, 6)

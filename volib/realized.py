@@ -43,6 +43,8 @@ def variance(
     divisor
         "n" or "n-1".
 
+    Examples
+    --------
     >>> round(variance([100.0, 101.0, 99.0, 100.0]), 6)
     0.050404
     """

@@ -69,6 +69,8 @@ def simulate(
     drift
         The spot's growth rate, for real-world paths; by default, rate less dividend.
 
+    Examples
+    --------
     >>> import volib
     >>> simulate(volib.BlackScholes(0.2), 1.0, paths=5, observations=12, seed=1).spot.shape
     (5, 13)

@@ -95,6 +95,8 @@ def price(
     control
         Whether to use a control variate: realized variance, the spot or the variance, by contract.
 
+    Examples
+    --------
     >>> import volib
     >>> model = volib.Heston(v0=0.04, kappa=1.15, theta=0.04, sigma=0.39, rho=-0.64)
     >>> estimate = price(volib.VolatilitySwap(1.0, observations=252), model, seed=1)

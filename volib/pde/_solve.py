@@ -114,6 +114,8 @@ def solve(
     greeks
         Whether to solve the sensitivity equations too.
 
+    Examples
+    --------
     >>> import volib
     >>> model = volib.Heston(v0=0.04, kappa=1.15, theta=0.04, sigma=0.39, rho=-0.64)
     >>> surface = solve(volib.VarianceSwap(maturity=1.0), model)

@@ -182,6 +182,8 @@ def portfolio(
         For a variance swap, the boundary between puts and calls. By default it is as near the
         forward as the rule allows.
 
+    Examples
+    --------
     >>> import volib
     >>> held = portfolio(volib.VarianceSwap(0.25), range(50, 151, 5), lambda strikes: 0.2)
     >>> round(held.cost, 5)
