@@ -9,9 +9,9 @@ from typing import Any
 import numba
 
 
-def kernel(function: Callable[..., Any], *, fused: bool = False) -> Callable[..., Any]:
-    """Compile `function`. Unless `fused` allows fused multiply-adds, every CPU rounds alike."""
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"} if fused else False}
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile `function`. Its arithmetic is not reordered or fused, so every CPU rounds alike."""
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # There is no folder that numba may write its cache to.

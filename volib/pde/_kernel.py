@@ -1,37 +1,130 @@
-"""One time step on the whole grid. Rows are variances; inner loops run along a row."""
+"""One time step on the whole grid. Rows are variances; inner loops run along a row.
 
-import functools
+The loops work on four nodes at a time, in LLVM's portable vector type. Left to itself the compiler
+vectorises only long stretches of neighbouring stencils, and the step takes a third longer.
+Multiply-adds may be fused, so the last digits depend on the CPU.
+Nothing here checks an index: rows must be padded to a multiple of `LANES`.
+"""
+
 from typing import Any
 
-import numba
 import numpy as np
+from llvmlite import ir
+from numba import extending, types
+from numpy import uint64
 from numpy.typing import NDArray
 
-from volib import _jit
+from volib._jit import kernel
 from volib._types import Array
 
-kernel = functools.partial(_jit.kernel, fused=True)
+LANES = 4
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
-@numba.njit(inline="always")
-def _eliminate(
-    state: Array, weights: NDArray[np.float32], lower: float, i: Any, j: Any, k: Any
-) -> None:
-    """Interpolate node j of row i from the four nodes at k, and subtract the row before."""
-    one, two, three = np.uint64(1), np.uint64(2), np.uint64(3)
-    old = i + two
-    b = state[old, k + one]
-    value = b - lower * state[i, j] + weights[i, 0, j] * (state[old, k] - b)
-    value += weights[i, 1, j] * (state[old, k + two] - b)
-    state[i + one, j] = value + weights[i, 2, j] * (state[old, k + three] - b)
+class _Lanes(types.Type):
+    """numba's name for `_VECTOR`."""
+
+
+_LANES = _Lanes("Lanes")
+extending.register_model(_Lanes)(lambda *own: extending.models.PrimitiveModel(*own, _VECTOR))
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    first = builder.gep(context.make_array(kind)(context, builder, array).data, [index])
+    vector = ir.VectorType(context.get_data_type(kind.dtype), LANES)
+    return builder.bitcast(first, vector.as_pointer())
+
+
+@extending.intrinsic
+def _load(_: Any, array: Any, index: Any) -> Any:
+    """Read from a flat index of a contiguous array, in single or double precision."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.fpext(
+            builder.load(_address(context, builder, array, *values), align=4), _VECTOR
+        )
+
+    return _LANES(array, index), emit
+
+
+@extending.intrinsic
+def _store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
+        builder.store(values[2], _address(context, builder, array, *values[:2]), align=8)
+
+    return types.void(array, index, lanes), emit
+
+
+@extending.intrinsic
+def _pack(_: Any, numbers: Any) -> Any:
+    """Make lanes of a tuple of doubles, or of one double repeated."""
+
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        vector = _VECTOR(ir.Undefined)
+        for n in range(LANES):
+            number = values[0] if numbers == types.float64 else builder.extract_value(values[0], n)
+            vector = builder.insert_element(vector, number, ir.IntType(32)(n))
+        return vector
+
+    return _LANES(numbers), emit
+
+
+@extending.intrinsic
+def _minus(_: Any, a: Any, b: Any) -> Any:
+    return _LANES(a, b), lambda _, builder, __, values: builder.fsub(*values, flags=["contract"])
+
+
+@extending.intrinsic
+def _times(_: Any, a: Any, b: Any) -> Any:
+    return _LANES(a, b), lambda _, builder, __, values: builder.fmul(*values, flags=["contract"])
+
+
+@kernel
+def transport(
+    nodes: Array, shifts: Array
+) -> tuple[NDArray[np.uint32], NDArray[np.int32], NDArray[np.float32]]:
+    """Tabulate cubic interpolation at `nodes` + each shift, and a straight line past the last node.
+
+    `stencils` (rows, groups, lanes) holds the first of the four nodes to read, and `starts` that of
+    a group's first lane if the others follow it one by one, else −1. `weights` (rows, groups, 3,
+    lanes) multiply differences from the second node, so single precision is enough for them.
+    """
+    rows, groups = shifts.size, -(-nodes.size // LANES)
+    stencils, starts = (
+        np.empty((rows, groups, LANES), np.uint32),
+        np.empty((rows, groups), np.int32),
+    )
+    weights = np.empty((rows, groups, 3, LANES), np.float32)
+    for i in range(rows):
+        k = 0
+        for group in range(groups):
+            sliding = True
+            for lane in range(LANES):
+                foot = nodes[min(LANES * group + lane, nodes.size - 1)] + shifts[i]
+                while k < nodes.size - 4 and nodes[k + 2] <= foot:
+                    k += 1
+                stencils[i, group, lane] = k
+                sliding &= k == stencils[i, group, 0] + lane
+                a, b = foot - nodes[k], foot - nodes[k + 1]
+                c, d = foot - nodes[k + 2], foot - nodes[k + 3]
+                if d > 0:
+                    first, third, fourth = 0.0, d / (d - c), c / (c - d)
+                else:
+                    first = b * c * d / ((b - a) * (c - a) * (d - a))
+                    third = a * b * d / ((a - c) * (b - c) * (d - c))
+                    fourth = a * b * c / ((a - d) * (b - d) * (c - d))
+                weights[i, group, 0, lane] = first
+                weights[i, group, 1, lane] = third
+                weights[i, group, 2, lane] = fourth
+            starts[i, group] = k + 1 - LANES if sliding else -1
+    return stencils, starts, weights
 
 
 @kernel
 def step(
     state: Array,
-    runs: NDArray[np.uint64],
-    first_run: NDArray[np.uint64],
-    stencil: NDArray[np.uint32],
+    stencils: NDArray[np.uint32],
+    starts: NDArray[np.int32],
     weights: NDArray[np.float32],
     factors: Array,
     source: Array,
@@ -44,32 +137,42 @@ def step(
     The forward sweep writes each row one place up, and the backward sweep one place down again,
     so neither needs a copy. Unsigned indices spare numba its check for negative ones.
     """
-    one, two = np.uint64(1), np.uint64(2)
-    rows, size = np.uint64(factors.shape[1]), np.uint64(state.shape[1])
+    rows, size = factors.shape[1], state.shape[1]
+    one, two, three = uint64(1), uint64(2), uint64(3)
     for i in range(rows):
-        new, lower = i + one, factors[0, i]
-        for r in range(first_run[i], first_run[new]):
-            start, count, sliding = runs[r, 0], runs[r, 1], runs[r, 2]
-            if sliding:
-                foot = np.uint64(stencil[i, start])
-                for n in range(count):
-                    _eliminate(state, weights, lower, i, start + n, foot + n)
+        lower, old = _pack(factors[0, i]), (i + 2) * size
+        for group in range(size // LANES):
+            at, start = i * size + LANES * group, starts[i, uint64(group)]
+            if start >= 0:
+                foot = old + start
+                a, b = _load(state, foot), _load(state, foot + 1)
+                c, d = _load(state, foot + 2), _load(state, foot + 3)
             else:
-                for j in range(start, start + count):
-                    _eliminate(state, weights, lower, i, j, np.uint64(stencil[i, j]))
+                x, feet = state[i + 2], stencils[i, uint64(group)]
+                k, m, n, p = uint64(feet[0]), uint64(feet[1]), uint64(feet[2]), uint64(feet[3])
+                a = _pack((x[k], x[m], x[n], x[p]))
+                b = _pack((x[k + one], x[m + one], x[n + one], x[p + one]))
+                c = _pack((x[k + two], x[m + two], x[n + two], x[p + two]))
+                d = _pack((x[k + three], x[m + three], x[n + three], x[p + three]))
+            value = _minus(b, _times(lower, _load(state, at)))
+            value = _minus(value, _times(_load(weights, 3 * at), _minus(b, a)))
+            value = _minus(value, _times(_load(weights, 3 * at + LANES), _minus(b, c)))
+            value = _minus(value, _times(_load(weights, 3 * at + 2 * LANES), _minus(b, d)))
+            _store(state, at + size, value)
         if source.size:
             for j in range(size):
-                state[new, j] += source[i, j]
-    solved = np.zeros(state.shape[1])
-    # With a counter in place of this array, LLVM tests all rows at once for overlap, finds some,
-    # and does not vectorise.
-    for i in np.arange(factors.shape[1])[::-1].astype(np.uint64):
-        lower, inverse, upper = factors[0, i], factors[1, i], factors[2, i]
-        for j in range(size):
-            swept = state[i + one, j]
-            solved[j] = value = (swept - upper * solved[j]) * inverse
+                state[i + 1, j] += source[i, j]
+    scaled = np.zeros(size)  # F times its row's pivot.
+    for i in range(rows - 1, -1, -1):
+        lower, twice, upper = _pack(factors[0, i]), _pack(2 * factors[1, i]), _pack(factors[2, i])
+        for group in range(size // LANES):
+            j, at = LANES * group, i * size + LANES * group
+            swept = _load(state, at + size)
+            value = _minus(swept, _times(upper, _load(scaled, j)))
+            _store(scaled, j, value)
             # (1 + ΔL/2) F is 2F less the right-hand side, which the forward sweep gives back.
-            state[i + two, j] = 2 * value - swept - lower * state[i, j]
+            value = _minus(_times(twice, value), swept)
+            _store(state, at + 2 * size, _minus(value, _times(lower, _load(state, at))))
         if solution.size:
             for j in range(size):
-                solution[i, j] = solved[j]
+                solution[i, j] = scaled[j] * factors[1, i]

@@ -7,6 +7,7 @@ at v = 0, and beyond the last a node F is continued in a straight line.
 """
 
 import itertools
+import math
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,6 @@ from volib.models import Heston
 from volib.pde._grid import Mesh
 
 PARAMETERS = ("kappa", "theta", "sigma")
-_SHORTEST_RUN = 32
 
 
 def _operator(v: Array, drift: Any, diffusion: Any) -> Array:
@@ -43,38 +43,18 @@ def _apply(bands: Array, values: Array) -> Array:
 
 
 def _factorise(bands: Array) -> Array:
-    """Return the multipliers, inverse pivots and upper diagonal of 1 − `bands`."""
+    """Factorise 1 − `bands`: multipliers, inverse pivots, upper diagonal over the next pivot."""
     lower, pivots, upper = -bands[0], 1 - bands[1], -bands[2]
     for i in range(1, pivots.size):
         lower[i] /= pivots[i - 1]
         pivots[i] -= lower[i] * upper[i - 1]
-    return np.array([lower, 1 / pivots, upper])
+    return np.array([lower, 1 / pivots, upper / np.roll(pivots, -1)])
 
 
-def _transport(nodes: Array, shifts: Array) -> tuple[Any, ...]:
-    """Tabulate cubic interpolation at nodes + shift, as runs of neighbouring stencils.
-
-    The weights multiply differences of neighbours, so single precision is enough for them.
-    """
-    feet = nodes + shifts[:, None]
-    stencil = (np.searchsorted(nodes, feet, side="right") - 2).clip(0, nodes.size - 4)
-    a, b, c, d = (feet - nodes[stencil + n] for n in range(4))
-    cubic = [
-        b * c * d / ((b - a) * (c - a) * (d - a)),
-        a * b * d / ((a - c) * (b - c) * (d - c)),
-        a * b * c / ((a - d) * (b - d) * (c - d)),
-    ]
-    straight = [0 * a, d / (d - c), c / (c - d)]
-    weights = np.where(d > 0, straight, cubic).astype(np.float32).transpose(1, 0, 2).copy()
-    # Where the stencil moves one node at a time for long enough, the kernel can vectorise.
-    run = np.cumsum(np.diff(stencil, prepend=-9) != 1).reshape(stencil.shape)
-    run[np.bincount(run.ravel())[run] < _SHORTEST_RUN] = 0
-    breaks = np.diff(run, prepend=-1) != 0
-    starts = np.flatnonzero(breaks)
-    counts = np.diff(starts, append=stencil.size)
-    runs = np.column_stack([starts % nodes.size, counts, run.flat[starts] > 0])
-    first_run = np.append(0, np.cumsum(breaks.sum(axis=1)))
-    return runs.astype(np.uint64), first_run.astype(np.uint64), stencil.astype(np.uint32), weights
+def _aligned_zeros(*shape: int) -> Array:
+    """Return zeros that start on a cache line, so that the kernel's vectors do not straddle two."""
+    block = np.zeros(math.prod(shape) + 8)
+    return block[-block.ctypes.data % 64 // 8 :][: block.size - 8].reshape(shape)
 
 
 def _terminal(contract: RealizedContract, nodes: Array) -> Array:
@@ -88,17 +68,18 @@ def march(
     contract: RealizedContract, model: Heston, mesh: Mesh, kept: Array, greeks: bool
 ) -> Array:
     """Return F, and each W if `greeks`, after the steps in `kept`: (fields, kept, v, a)."""
-    from volib.pde._kernel import step
+    from volib.pde._kernel import LANES, step, transport
 
     v, half = mesh.variance, contract.time_left / mesh.steps / 2
     bands = half * _operator(v, model.kappa * (model.theta - v), model.sigma**2 * v / 2)
     derivatives = [(model.theta - v, 0), (model.kappa, 0), (0, model.sigma * v)] if greeks else []
     sources = [half * _operator(v, *terms) for terms in derivatives]
-    tables = *_transport(mesh.accrued, 2 * half * v / contract.maturity), _factorise(bands)
+    tables = *transport(mesh.accrued, 2 * half * v / contract.maturity), _factorise(bands)
+    size = mesh.accrued.size
 
     # The payoff does not depend on v, so every operator sends it to zero.
-    states = np.zeros((1 + len(sources), 2 + v.size, mesh.accrued.size))
-    states[0, 2:] = _terminal(contract, mesh.accrued)
+    states = _aligned_zeros(1 + len(sources), 2 + v.size, size + -size % LANES)
+    states[0, 2:, :size] = _terminal(contract, mesh.accrued)
     fields, nothing = np.empty(states[:, 2:].shape), np.empty((0, 0))
     # Crank-Nicolson lets the stiffest modes flip sign for ever. Weights of 1/4, 1/2 and 1/4 on
     # three successive steps remove them, and keep the second order.
@@ -106,12 +87,13 @@ def march(
     shares: dict[float, list[tuple[int, float]]] = {}
     for (index, at), lag in itertools.product(enumerate(kept), (-1, 0, 1)):
         shares.setdefault(at + lag, []).append((index, 0.25 if lag else 0.5))
+    price, sensitivities = states[0], list(zip(states[1:], sources, fields[1:], strict=True))
     for done in range(1, mesh.steps + 2):
-        step(states[0], *tables, nothing, fields[0] if greeks or done in shares else nothing)
-        for state, operator, field in zip(states[1:], sources, fields[1:], strict=True):
+        step(price, *tables, nothing, fields[0] if greeks or done in shares else nothing)
+        for state, operator, field in sensitivities:
             source = _apply(operator, fields[0])
             step(state, *tables, source, field)
             state[2:] += source
         for index, share in shares.get(done, ()):
             slices[:, index] += share * fields
-    return slices
+    return slices[..., :size]
