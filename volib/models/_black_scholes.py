@@ -14,7 +14,7 @@ from volib.models._base import Increments, Model, chunks
 
 @dataclass(frozen=True)
 class BlackScholes(Model):
-    """dS/S = (r − q) dt + σ dW."""
+    """dS/S = (r − q) dt + σ dZ."""
 
     sigma: float
 

@@ -13,7 +13,7 @@ from volib.models._base import Increments, Model, chunks, square_root_step
 
 @dataclass(frozen=True)
 class DoubleHeston(Model):
-    """dV = κ(V′ − V) dt + σ₁√V dW¹ and dV′ = c(z₃ − V′) dt + σ₂√V′ dW², from V = z₁, V′ = z₂.
+    """dv₁ = κ(v₂ − v₁) dt + σ₁√v₁ dW¹ and dv₂ = c(z₃ − v₂) dt + σ₂√v₂ dW², from z₁ and z₂.
 
     `rho1` and `rho2` correlate the price with W¹ and W², and `rho` correlates W¹ with W². With
     `rho` ≠ 0 the model is not affine: it has no Laplace transform, so options need simulation.
@@ -52,7 +52,7 @@ class DoubleHeston(Model):
         return self.rho1 == self.rho2 == 0
 
     def _means(self, time: float) -> Array:
-        """The means of (Q, V, V′, z₃) solve a linear system, which is regular at κ = c too."""
+        """The means of (Q, v₁, v₂, z₃) solve a linear system, which is regular at κ = c too."""
         from scipy.linalg import expm
 
         rates = np.diag([0, -self.kappa, -self.c, 0]) + np.diag([1, self.kappa, self.c], 1)

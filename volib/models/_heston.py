@@ -15,7 +15,7 @@ from volib.models._base import Increments, Model, chunks, square_root_step
 
 @dataclass(frozen=True)
 class Heston(Model):
-    """dS/S = (r − q) dt + √v dW and dv = κ(θ − v) dt + σ√v dZ, with dW dZ = ρ dt.
+    """dS/S = (r − q) dt + √v dZ and dv = κ(θ − v) dt + σ√v dW, with dW dZ = ρ dt.
 
     Feller's condition 2κθ ≥ σ² is not needed. Paths use Andersen's (2008) QE scheme.
     """

@@ -30,8 +30,8 @@ def _advance(
     pull = kappa * span
     own_share = 1 - rho * rho * 2 * end_weight / step
     gain, level_weight = rho * (1 + kappa * end_weight), max(step - 2 * end_weight, 0.0)
-    # shock = (next variance − its mean) / σ, whose variance is `spread`.
-    shock, margin = np.empty(state.size), np.empty(state.size)
+    # shock = (next variance − its mean) / σ, whose variance is twice `spread`.
+    shock, spreads = np.empty(state.size), np.empty(state.size)
     means, roots = np.empty(state.size), np.empty(state.size)
     for row in range(noise.shape[0]):
         level, z = levels[min(row, levels.shape[0] - 1)], noise[row]
@@ -39,19 +39,20 @@ def _advance(
         # Several short loops, not one long one, so that square roots need not wait for each other.
         for i in range(state.size):
             kept, drawn = state[i] * (1 - pull), level[i] * pull
-            mean, spread = kept + drawn, span * (kept + drawn / 2)
-            margin[i] = _SWITCH * mean * mean - sigma * sigma * spread
-            exponential += margin[i] < 0
-            means[i], shock[i] = mean, spread
-            roots[i] = math.sqrt(abs(mean * mean - sigma * sigma / 2 * spread))
+            mean = kept + drawn
+            means[i], spreads[i] = mean, span / 4 * (kept + mean)
+            square, width = mean * mean, sigma * sigma * spreads[i]
+            exponential += width > _SWITCH / 2 * square
+            roots[i] = math.sqrt(abs(square - width))
         for i in range(state.size):
-            a = shock[i] / (2 * (means[i] + roots[i]) + 1e-300)
+            a = spreads[i] / (means[i] + roots[i] + 1e-300)
             shock[i] = 2 * math.sqrt(roots[i] * a) * z[i] + sigma * a * (z[i] * z[i] - 1)
         if exponential:
             for i in range(state.size):
-                if margin[i] < 0:
-                    mean = means[i]
-                    alive = 2 * mean * mean / ((1 + _SWITCH) * mean * mean - margin[i])
+                mean = means[i]
+                square, width = mean * mean, sigma * sigma * spreads[i]
+                if width > _SWITCH / 2 * square:
+                    alive = 2 * square / (square + 2 * width)
                     tail = math.erfc(z[i] * math.sqrt(0.5)) / 2
                     drawn = mean / alive * math.log(alive / tail) if tail < alive else 0.0
                     shock[i] = (drawn - mean) / sigma
@@ -66,7 +67,7 @@ def _advance(
 
 
 class SquareRoot:
-    """A block of paths of dv = κ(level − v) dt + σ√v dZ, and of the price that they drive."""
+    """A block of paths of dv = κ(level − v) dt + σ√v dW, and of the price that they drive."""
 
     def __init__(
         self, state: Array, kappa: float, sigma: float, rho: float, step: float, drift: float

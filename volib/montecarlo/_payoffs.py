@@ -50,14 +50,15 @@ def _mean(world: World, observations: int | None = None) -> float:
 
 def _squares(
     world: World, random: np.random.Generator, paths: int, observations: int, simple: bool = False
-) -> tuple[Array, Array]:
-    """Return the sum of squared returns, and the quadratic variation."""
+) -> tuple[Array, Array | None]:
+    """Return the sum of squared returns and, if it is wanted, the quadratic variation's control."""
     squares, variation = np.zeros(paths), np.zeros(paths)
     for returns, part in world.observed(random, paths, observations):
         returns = np.expm1(returns) if simple else returns
         squares += np.einsum("ij,ij->j", returns, returns)
-        variation += part
-    return squares, variation
+        if world.controlled:
+            variation += part.sum(axis=0)
+    return squares, variation - _mean(world) if world.controlled else None
 
 
 @sample.register
@@ -68,11 +69,9 @@ def _realized(
     linear = isinstance(contract, contracts.VarianceSwap) and contract.cap is None
     control: Array | None
     if count := contract.observations_left:
-        total, variation = _squares(world, random, paths, count)
+        total, control = _squares(world, random, paths, count)
         if world.model.offers("mean_squared_returns") and not linear:
             control = total - _mean(world, count)
-        else:
-            control = variation - _mean(world)
     else:
         total = sum((c.variation.sum(axis=0) for c in world.chunks(random, paths)), np.zeros(paths))
         control = None if linear else total - _mean(world)
@@ -85,9 +84,9 @@ def _realized(
 def _simple(
     swap: contracts.SimpleVarianceSwap, world: World, random: np.random.Generator, paths: int
 ) -> Sample:
-    squares, variation = _squares(world, random, paths, swap.observations, simple=True)
+    squares, control = _squares(world, random, paths, swap.observations, simple=True)
     variance = np.minimum(squares / swap.maturity, swap.cap or math.inf)
-    return _paid(world, variance - _strikes(swap), variation - _mean(world))
+    return _paid(world, variance - _strikes(swap), control)
 
 
 @sample.register

@@ -46,11 +46,14 @@ def _simulate(
     steps: int | None,
     seed: int | None,
     executor: Executor | None,
+    control: bool,
 ) -> Moments:
     _support.require("montecarlo", contract, model, market)
     _checks.integer("paths", paths, at_least=3)
     dates = getattr(contract, "observations_left", getattr(contract, "observations", None))
     world = World.build(model, market, contract.time_left, steps, dates)
+    # An option's control also tells `_warn_if_rare` whether anything is random.
+    world = dataclasses.replace(world, controlled=control or hasattr(contract, "kind"))
     work = functools.partial(block, contract, world)
     moments = functools.reduce(operator.add, _blocks.run(work, paths, world.steps, seed, executor))
     if not np.isfinite(moments.products).all():
@@ -103,7 +106,7 @@ def price(
     >>> round(estimate.value, 3), round(estimate.stderr, 5)
     (0.187, 5e-05)
     """
-    moments = _simulate(_priced, contract, model, market, paths, steps, seed, executor)
+    moments = _simulate(_priced, contract, model, market, paths, steps, seed, executor, control)
     if hasattr(contract, "kind"):
         _warn_if_rare(contract, moments)
     return Estimate(*map(unwrap, moments.combination(np.array([1.0, 0.0, 0.0]), control)))
@@ -124,7 +127,7 @@ def fair_strike(
     _support.require("montecarlo", swap, model, market)
     _support.require_swap(swap)
     if isinstance(swap, contracts.ConditionalVarianceSwap):
-        moments = _simulate(_legs, swap, model, market, paths, steps, seed, executor)
+        moments = _simulate(_legs, swap, model, market, paths, steps, seed, executor, control)
         variance, share = (moments.combination(leg, control)[0] for leg in np.eye(3)[:2])
         if share <= 0:
             raise ValueError("no path enters the range, so there is no fair strike")

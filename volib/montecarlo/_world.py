@@ -27,13 +27,17 @@ def _default_steps(model: Model, time: float) -> float:
 
 @dataclass(frozen=True)
 class World:
-    """`steps` equal steps over `time` years, with the spot growing at the rate `drift`."""
+    """`steps` equal steps over `time` years, with the spot growing at the rate `drift`.
+
+    A payoff may leave out its control variate unless `controlled` is set.
+    """
 
     model: Model
     market: Market
     time: float
     steps: int
     drift: float
+    controlled: bool = True
 
     @staticmethod
     def build(
@@ -69,7 +73,7 @@ class World:
     def observed(
         self, random: np.random.Generator, paths: int, observations: int
     ) -> Iterator[tuple[Array, Array]]:
-        """Yield the log returns that each chunk completes, and the chunk's quadratic variation."""
+        """Yield the log returns that each chunk completes, and its steps' quadratic variation."""
         stride, done, unfinished = self.steps // observations, 0, np.zeros(paths)
         for chunk in self.chunks(random, paths):
             returns = chunk.returns
@@ -78,4 +82,4 @@ class World:
                 marks = path[(-done - 1) % stride :: stride]
                 unfinished = path[-1] - (marks[-1] if len(marks) else 0.0)
                 done, returns = done + len(path), np.diff(marks, axis=0, prepend=0.0)
-            yield returns, chunk.variation.sum(axis=0)
+            yield returns, chunk.variation
