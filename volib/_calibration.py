@@ -65,6 +65,9 @@ class _Problem:
     def __init__(self, model: Model, times: Array, k: Array, volatilities: Array) -> None:
         self.model, self.k, self.quoted, self.roots = model, k, volatilities, np.sqrt(times)
         self.names = [field.name for field in dataclasses.fields(model)]
+        limits = [model.bounds.get(name, {}) for name in self.names]
+        self.lowest = [one.get("at_least", one.get("above", -math.inf) + 1e-9) for one in limits]
+        self.highest = [one.get("at_most", one.get("below", math.inf) - 1e-9) for one in limits]
         self.groups = [(time, np.flatnonzero(times == time)) for time in np.unique(times)]
         self.tolerances = 1e-7 * _normalised.time_value(np.abs(k), volatilities * self.roots)
         self.anchor = self.last = np.full(len(self.names), np.nan)
@@ -94,19 +97,12 @@ class _Problem:
         """Difference the time values on fixed nodes, and divide by vega."""
         if not np.array_equal(parameters, self.last):
             self.quick(parameters)
-        s = self.totals
-        vegas = self.roots * np.exp(-((self.k / s) ** 2) / 2 - s * s / 8) / math.sqrt(2 * math.pi)
+        vegas = self.roots * _normalised.vega(self.k / self.totals, self.totals / 2)
         steps = 1e-5 * np.maximum(np.abs(parameters), 0.01)
-        steps *= np.where(parameters + 2 * steps < self.bounds()[1], 1, -1)
+        steps *= np.where(parameters + 2 * steps < self.highest, 1, -1)
         bumped = self.rule.time_values([self.build(row) for row in parameters + np.diag(steps)])
         changes = (bumped - self.values) * (self.values > self.rule.floors)
         return (changes / np.maximum(vegas, 1e-300)).T / steps
-
-    def bounds(self) -> Array:
-        limits = [self.model.bounds.get(name, {}) for name in self.names]
-        low = [limit.get("at_least", limit.get("above", -math.inf) + 1e-9) for limit in limits]
-        high = [limit.get("at_most", limit.get("below", math.inf) - 1e-9) for limit in limits]
-        return np.array([low, high])
 
 
 def calibrate(
@@ -151,7 +147,7 @@ def calibrate(
             f"volatilities must be decimals (0.2 for 20%), got {volatilities.min():g} and above"
         )
     start = np.array([getattr(initial_model, name) for name in problem.names])
-    bounds = tuple(problem.bounds())
+    bounds = problem.lowest, problem.highest
     found = least_squares(
         problem.quick, start, problem.jacobian, bounds, x_scale="jac", ftol=1e-7, gtol=1e-12
     )

@@ -46,6 +46,11 @@ def _gap_over_vega(h: Array, t: Array) -> Array:
     return _mills(-h - t) + _mills(h - t)
 
 
+def vega(h: Array, t: Array) -> Array:
+    """Return the derivative of the normalised time value in s."""
+    return np.exp(-(h * h + t * t) / 2 - _LOG_ROOT_2PI)
+
+
 def time_value(x: Array, s: Array) -> Array:
     """Return the normalised time value for flat arrays."""
     value = np.zeros(x.shape)
@@ -55,7 +60,7 @@ def time_value(x: Array, s: Array) -> Array:
     ratio = np.empty(h.shape)
     ratio[~high] = _over_vega(h[~high], t[~high])
     ratio[high] = -_gap_over_vega(h[high], t[high])
-    value[alive] = ratio * np.exp(-(h * h + t * t) / 2 - _LOG_ROOT_2PI) + high * np.exp(h * t)
+    value[alive] = ratio * vega(h, t) + high * np.exp(h * t)
     return value
 
 
