@@ -14,6 +14,7 @@ parts:
   - caption: Reference
     chapters:
       - file: book/scoreboard
+      - file: book/checks
       - file: book/files
       - file: book/api
       - file: book/performance

@@ -10,7 +10,7 @@ The printed values are in ``book/printed/<paper>.toml``, as text, so that their 
     columns = ["wide", "narrow"]       # leave out for one value per row
     values = [["25.0", "24.9"], ["25.0", "23.0"]]     # "" where nothing is printed
 
-    [eq-26]                            # for `Ledger.formula`
+    [eq-26]                            # for `Ledger.formulas`
     title = "EQ 26"
     place = "ddkz-fair-variance"
     fault = "2/T must multiply the integrals too"     # only for a formula that is wrong
@@ -21,7 +21,7 @@ import tomllib
 from collections.abc import Mapping
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,6 +30,19 @@ from booktools.tables import Table, cell, table
 
 REPRODUCED, CORRECTED, NOT_REPRODUCED = VERDICTS = ("reproduced", "corrected", "not reproduced")
 _PRINTED = Path(__file__).parents[1] / "printed"
+
+
+class Check(NamedTuple):
+    """A formula's value at one point, and that of a route that does not use the formula.
+
+    Two values agree when they share `digits` significant digits, or lie within three `stderr`.
+    """
+
+    printed: Any
+    independent: Any
+    corrected: Any = None
+    stderr: Any = 0.0
+    digits: int = 6
 
 
 def _decimals(printed: str) -> int:
@@ -42,14 +55,16 @@ def _matches(printed: str, value: float, stderr: float) -> bool:
     return abs(value - float(printed)) <= max(half_unit, 3 * stderr)
 
 
-def _judge(printed: str, value: float, stderr: float, slips: Mapping[str, float]) -> dict[str, str]:
+def _judge(
+    printed: str, value: float, stderr: float, slips: Mapping[str, float], slip_stderr: float
+) -> dict[str, str]:
     spec = f".{max(_decimals(printed) + 1, 0)}f"
     shown = cell(value, spec) + (f" ± {cell(stderr, spec)}" if stderr else "")
     record = {"printed": printed, "computed": shown, "verdict": NOT_REPRODUCED, "note": ""}
     if _matches(printed, value, stderr):
         return record | {"verdict": REPRODUCED}
     for cause, slipped in slips.items():
-        if _matches(printed, slipped, stderr):
+        if _matches(printed, slipped, slip_stderr):
             return record | {"verdict": CORRECTED, "note": f"{cause}: {cell(slipped, spec)}"}
     return record
 
@@ -83,6 +98,7 @@ class Ledger:
         *,
         stderr: ArrayLike = 0.0,
         slips: Mapping[str, ArrayLike] | None = None,
+        slip_stderr: ArrayLike | None = None,
         tried: str = "",
     ) -> Table:
         """Give each printed value of an entry its verdict.
@@ -95,6 +111,8 @@ class Ledger:
             For simulated values, the standard errors at the paper's own sample size.
         slips
             For each suspected cause of a wrong print, the values that the slip gives.
+        slip_stderr
+            The standard errors of the slips' values, if they are not `stderr`.
         tried
             What was tried, shown when a value is not reproduced.
         """
@@ -104,6 +122,7 @@ class Ledger:
         if values.shape != printed.shape:
             raise ValueError(f"{key} has shape {printed.shape}, but computed has {values.shape}")
         errors = np.broadcast_to(stderr, printed.shape)
+        slip_errors = np.broadcast_to(errors if slip_stderr is None else slip_stderr, printed.shape)
         slipped = {why: np.broadcast_to(v, printed.shape) for why, v in (slips or {}).items()}
         records = {}
         at: Any
@@ -111,7 +130,7 @@ class Ledger:
             if printed[at]:
                 names = [entry["rows"][at[0]], *(entry["columns"][j] for j in at[1:])]
                 here = {why: v[at] for why, v in slipped.items()}
-                verdict = _judge(printed[at], values[at], errors[at], here)
+                verdict = _judge(printed[at], values[at], errors[at], here, slip_errors[at])
                 records[at] = self._heading(key, "number") | {"item": ", ".join(names)} | verdict
         found = list(records.values())
         missed = [record for record in found if record["verdict"] == NOT_REPRODUCED]
@@ -136,46 +155,31 @@ class Ledger:
             columns[name] = [record and record["computed"] for record in column]
         return f"{table(columns)}\n\nAll {len(records)} printed values are **{REPRODUCED}**."
 
-    def formula(
-        self,
-        key: str,
-        *,
-        printed: float,
-        independent: float,
-        corrected: float | None = None,
-        stderr: float = 0.0,
-        digits: int = 6,
-    ) -> Table:
-        """Judge a formula by its value at one point, against a route that does not use it.
-
-        Two values agree when they share `digits` significant digits, or lie within three
-        standard errors. Pass NaN as `printed` for a formula that cannot be evaluated.
-        """
-        entry = self._entries[key]
-        tolerance = max(10.0**-digits * abs(independent), 3 * stderr)
-        if abs(printed - independent) <= tolerance:
+    def _formula(self, key: str, check: Check) -> dict[str, str]:
+        entry, independent = self._entries[key], float(check.independent)
+        tolerance = max(10.0**-check.digits * abs(independent), 3 * check.stderr)
+        if abs(check.printed - independent) <= tolerance:
             verdict = REPRODUCED
-        elif corrected is not None and abs(corrected - independent) <= tolerance:
+        elif check.corrected is not None and abs(check.corrected - independent) <= tolerance:
             verdict = CORRECTED
         else:
             verdict = NOT_REPRODUCED
         note = "" if verdict == REPRODUCED else entry["fault"]
         if note and entry.get("extraction"):
             note += " (perhaps damage in our text copy, not the authors' slip)"
-        spec = f".{digits}g"
-        record = self._heading(key, "formula") | {
-            "printed": cell(printed, spec) if np.isfinite(printed) else "undefined",
-            "corrected": cell(corrected, spec),
-            "computed": cell(independent, spec) + (f" ± {stderr:.2g}" if stderr else ""),
+        spec = f".{check.digits}g"
+        return self._heading(key, "formula") | {
+            "printed": cell(check.printed, spec),
+            "corrected": cell(check.corrected, spec),
+            "computed": cell(independent, spec)
+            + (f" ± {check.stderr:.2g}" if check.stderr else ""),
             "verdict": verdict,
             "note": note,
         }
-        return self.together(Table("", [record]))
 
-    @staticmethod
-    def together(*formulas: Table) -> Table:
-        """Show several results of `formula` as one table."""
-        records = [dict(record) for result in formulas for record in result.verdicts]
+    def formulas(self, *checks: Mapping[str, Check]) -> Table:
+        """Give each formula its verdict. The mappings' keys are those of the printed file."""
+        records = [self._formula(*item) for group in checks for item in group.items()]
         headings = {"title": "Formula", "printed": "As printed", "corrected": "As corrected"}
         headings |= {"computed": "Independent", "verdict": "Verdict", "note": "Fault"}
         return Table(_listing(records, headings), records)

@@ -7,7 +7,7 @@ import nbformat
 import numpy as np
 import pytest
 
-from booktools import Ledger, figure, refresh, table
+from booktools import Check, Ledger, figure, refresh, table
 
 DRAWINGS = {
     "line": "axes.plot(x, y)",
@@ -85,9 +85,28 @@ def test_tables_hide_signed_zeros_and_refuse_nan():
         (1.25, {"stderr": 0.006}, "not reproduced"),
         (2.46, {"slips": {"halved": 1.23}}, "corrected"),
         (2.46, {"slips": {"nearly": 1.24}}, "not reproduced"),
+        (2.46, {"slips": {"noisy": 1.25}, "slip_stderr": 0.007}, "corrected"),
+        (2.46, {"slips": {"exact": 1.25}, "stderr": 0.007, "slip_stderr": 0}, "not reproduced"),
     ],
 )
 def test_verdicts(tmp_path, value, options, verdict):
     (tmp_path / "p.toml").write_text('[t]\ntitle = "T"\nrows = ["a"]\nvalues = ["1.23"]')
     (record,) = Ledger("p", tmp_path).check("t", [value], tried="all", **options).verdicts
+    assert record["verdict"] == verdict
+
+
+@pytest.mark.parametrize(
+    ("check", "verdict"),
+    [
+        (Check(2.000001, 2.0), "reproduced"),
+        (Check(2.00001, 2.0), "not reproduced"),
+        (Check(2.001, 2.0, digits=3), "reproduced"),
+        (Check(2.2, 2.0, stderr=0.07), "reproduced"),
+        (Check(4.0, 2.0, corrected=2.0), "corrected"),
+        (Check(4.0, 2.0, corrected=2.1), "not reproduced"),
+    ],
+)
+def test_verdicts_on_formulas(tmp_path, check, verdict):
+    (tmp_path / "p.toml").write_text('[f]\ntitle = "F"\nfault = "doubled"')
+    (record,) = Ledger("p", tmp_path).formulas({"f": check}).verdicts
     assert record["verdict"] == verdict

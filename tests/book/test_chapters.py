@@ -14,11 +14,12 @@ from booktools import scoreboard
 
 ROOT = Path(__file__).parents[2]
 EXHIBITS = {"ddkz": 5 + 12, "premia": 0, "bj": 12, "cl07": 11, "cl09": 0}
-
-
-@pytest.mark.parametrize(
+NOTEBOOKS = pytest.mark.parametrize(
     "path", sorted(scoreboard.BOOK.glob("*.ipynb")), ids=lambda path: path.stem
 )
+
+
+@NOTEBOOKS
 def test_every_cell_has_been_run_and_is_compared(path):
     text = path.read_text(encoding="utf-8")
     cells = [cell for cell in json.loads(text)["cells"] if cell["cell_type"] == "code"]
@@ -28,6 +29,13 @@ def test_every_cell_has_been_run_and_is_compared(path):
         if "image/png" in data:
             summary = "".join(data["text/plain"])
             assert summary.startswith("Figure\n")
+
+
+@NOTEBOOKS
+def test_notebooks_call_no_solver_of_their_own(path):
+    cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
+    code = "".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
+    assert not re.search(r"scipy|numba|np\.(linalg|fft|poly|random|trapezoid|interp)", code)
 
 
 @pytest.mark.parametrize("chapter", scoreboard.chapters(), ids=lambda chapter: chapter.paper)
