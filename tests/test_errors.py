@@ -21,7 +21,7 @@ from volib import (
 HESTON = volib.Heston(0.04, 1.15, 0.04, 0.39, -0.64)
 BATES = volib.Bates(0.04, 2, 0.05, 0.4, -0.5, 0.5, -0.1, 0.15)
 SWAP, OPTION = volib.VarianceSwap(1.0), volib.VarianceOption(1.0, 0.04)
-DAILY = volib.VarianceSwap(1.0, observations=252)
+DAILY, ROOT = volib.VarianceSwap(1.0, observations=252), volib.VolatilitySwap(1.0)
 
 
 def flat(strikes):
@@ -60,6 +60,12 @@ BAD = {
     "one volatility per strike": lambda: replication.price(SWAP, lambda k: [0.2] * 7),
     "put wing is too steep": lambda: replication.price(SWAP, lambda k: 0.2 + abs(np.log(k / 100))),
     "smile was made for 2 years": lambda: replication.price(SWAP, smile.from_model(HESTON, 2)),
+    "made for 1 years and a forward of 100,": lambda: replication.price(
+        SWAP, smile.linear_in_strike(0.2, 0.1, 1), volib.Market(4000)
+    ),
+    "made for 0.25 years": lambda: replication.price(
+        volib.ForwardVarianceSwap(1, 0.9), smile.linear_in_delta(0.2, 0.2, 0.25)
+    ),
     "earlier maturities": lambda: replication.price(
         volib.GammaSwap(1), flat, volib.Market(rate=0.05)
     ),
@@ -70,6 +76,26 @@ BAD = {
     "slope must .* below 0.4": lambda: smile.linear_in_delta(0.2, 0.5, 1),
     "several deltas": lambda: smile.linear_in_delta(0.2, 0.39, 1),
     "must surround": lambda: pde.price(SWAP, HESTON, grid=pde.Grid([1, 2, 3, 4], 9, 9)),
+    "gaps between accrued nodes": lambda: pde.Grid(9, [0, 0.1, 0.3, 0.1 + 0.2, 0.4], 9),
+    "at expiry the volatility rate must be .* 0.2, got 0.25": lambda: lognormal.quote(
+        volib.VarianceOption(1, 0.04, elapsed=1, accrued=0.04),
+        variance_swap=0.09,
+        volatility_swap=0.25,
+    ),
+    r"variance \(3,\), strike \(2,\)": lambda: volib.VarianceOption(1, [1, 2]).payoff([1, 2, 3]),
+    "one value per variance": lambda: volib.VarianceClaim(1, lambda v: [1, 2]).payoff([1, 2, 3]),
+    "time must .* at least 0, got -1": lambda: HESTON.mean_variation(-1),
+    "time must .* got nan": lambda: BATES.log_laplace(1, time=math.nan),
+    "s must be a number": lambda: HESTON.log_laplace("1", 1),
+    "made for VarianceSwap.maturity=0.25": lambda: hedging.replicate_variance_swap(
+        DAILY, [replication.portfolio(volib.VarianceSwap(0.25), [90, 110], flat)], HESTON
+    ),
+    "made for VolatilitySwap": lambda: hedging.hedge_volatility_swap(
+        ROOT, HESTON, portfolios=[replication.portfolio(ROOT, [90, 95, 105, 110], flat)]
+    ),
+    r"portfolios\[0\] must be a volib Portfolio": lambda: hedging.replicate_variance_swap(
+        DAILY, [1], HESTON
+    ),
     "Jensen": lambda: lognormal.quote(OPTION, variance_swap=0.04, volatility_swap=0.21),
     "already realized": lambda: lognormal.quote(
         OPTION, variance_swap=0.04, volatility_swap=0.1, swap_accrued=0.02
@@ -108,6 +134,12 @@ def test_unsupported_pairings(method, contract, model, advice):
         method.price(contract, model)
 
 
+@pytest.mark.parametrize("method", [transform.price, transform.greeks])
+def test_a_transform_that_fails_gives_no_nan(method):
+    with pytest.raises(ArithmeticError, match="too stiff"):
+        method(ROOT, volib.DoubleHeston(0.04, 0.04, 0.04, 1, 1e6, 0.3, 0.2))
+
+
 def test_contracts_are_values():
     strikes = np.array([0.03, 0.04])
     option = volib.VarianceOption(1, strikes)
@@ -126,6 +158,7 @@ def test_contracts_are_values():
         (lambda: montecarlo.price(SWAP, volib.Heston(0, 1e-6, 0.04, 1, 0), paths=9), "biased"),
         (lambda: pde.price(OPTION, volib.Heston(0.04, 1, 0.04, 1e-6, 0)), "finest grid"),
         (lambda: replication.price(SWAP, lambda k: 0.2 + 0.01 * np.sin(1e7 * k)), "noisy"),
+        (lambda: smile.two_slopes(0.2, 0.1, 0.05, 1).local_variance(102.02), "kink"),
         # With no diffusion and jumps of one size, realized variance lives on a lattice.
         (lambda: transform.price(OPTION, volib.Bates(0, 0, 0, 0, 0, 5, 0.09, 0)), "accuracy"),
     ],

@@ -130,3 +130,30 @@ def test_normals():
     sample = _normals.normals(np.random.default_rng(0), (2, 250_000))
     assert stats.kstest(sample.ravel(), "norm").pvalue > 0.001
     assert abs(np.corrcoef(sample**2)[0, 1]) < 4 / 500
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        volib.BlackScholes(0.2),
+        volib.Heston(0.04, 1.15, 0.04, 0.39, -0.64),
+        volib.Bates(0.04, 2, 0.05, 0.4, -0.5, 0.5, -0.1, 0.15),
+        volib.TemperedStable(1, 1, 10, 10, 0.5, 1.5),
+        volib.DoubleHeston(0.04, 0.04, 0.04, 4, 0.5, 0.3, 0.2),
+    ],
+)
+@pytest.mark.parametrize("method", ["log_laplace", "log_moment", "log_laplace_variance"])
+def test_transforms_take_plain_numbers(model, method):
+    function, point = getattr(model, method), -5 if method == "log_moment" else 5
+    if not model.offers(method):
+        with pytest.raises(NotImplementedError, match=f"{type(model).__name__} .* {method}"):
+            function(point, 1.0)
+        return
+    for time in (0.001, 1):
+        (expected,) = function(np.array([point + 0j]), float(time))
+        assert function(point, time) == function([point], time=time)[0] == expected
+
+
+def test_means_take_several_times():
+    model = volib.Heston(0.09, 1.15, 0.04, 0.39, -0.64)
+    assert model.mean_variation([0, 1]).tolist() == [0, model.mean_variation(1.0)]

@@ -131,3 +131,9 @@ def test_one_step_against_dense_algebra(size):
     # The weights are in single precision.
     assert solution[:, :size] == pytest.approx(expected, rel=1e-5, abs=1e-6)
     assert state[2:, :size] == pytest.approx(expected + operator @ expected, rel=1e-5, abs=1e-6)
+
+
+def test_a_digital_may_pay_booleans():
+    digital, spread = volib.VarianceClaim(1, lambda v: v > 0.018), [0.01799, 0.01801]
+    low, high = transform.price(volib.VarianceOption(1, spread), HESTON)
+    assert pde.price(digital, HESTON) == pytest.approx((low - high) / 2e-5, rel=1e-3)

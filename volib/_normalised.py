@@ -46,6 +46,11 @@ def _gap_over_vega(h: Array, t: Array) -> Array:
     return _mills(-h - t) + _mills(h - t)
 
 
+def normal(z: Array) -> Array:
+    """Return the standard normal density."""
+    return np.exp(-z * z / 2 - _LOG_ROOT_2PI)
+
+
 def vega(h: Array, t: Array) -> Array:
     """Return the derivative of the normalised time value in s."""
     return np.exp(-(h * h + t * t) / 2 - _LOG_ROOT_2PI)

@@ -1,6 +1,5 @@
 """Black's formula, its greeks and its inverse. Prices are undiscounted; arguments broadcast."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -77,7 +76,7 @@ def greeks(
     )
     s = volatility * np.sqrt(maturity)
     d1 = np.log(forward / strike) / s + s / 2
-    density = np.exp(-d1 * d1 / 2) / math.sqrt(2 * math.pi)
+    density = _normalised.normal(d1)
     vega = forward * density * np.sqrt(maturity)
     return Greeks(
         delta=unwrap(sign * special.ndtr(sign * d1)),

@@ -107,7 +107,9 @@ class RealizedContract(Contract):
         raise NotImplementedError
 
     def _underlying(self, variance: ArrayLike) -> Values:
-        return _checks.array("variance", variance, at_least=0) ** self.power
+        variance = _checks.array("variance", variance, at_least=0)
+        _checks.broadcast(variance=variance, strike=np.asarray(vars(self)["strike"]))
+        return variance**self.power
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,7 +181,13 @@ class VarianceClaim(RealizedContract):
     def payoff(self, variance: ArrayLike) -> Values:
         """Return what is paid when V is `variance`."""
         variance = _checks.array("variance", variance, at_least=0)
-        paid = _checks.array("function(V)", self.function(variance))
+        answer = np.asarray(self.function(variance))
+        paid = _checks.array("function(V)", 1.0 * answer if answer.dtype == bool else answer)
+        if paid.shape not in (variance.shape, ()):
+            raise ValueError(
+                f"function must give one value per variance, got shape {paid.shape} for "
+                f"{variance.shape}"
+            )
         return unwrap(np.broadcast_to(paid, variance.shape))
 
 

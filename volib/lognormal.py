@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from volib import _checks, _quadrature
+from volib import _checks, _normalised, _quadrature
 from volib._types import Array, Values, unwrap
 from volib.contracts import RealizedOption, VixOption
 from volib.market import DEFAULT_MARKET, Market
@@ -30,10 +30,6 @@ class Quote:
     volatility_swaps: Values
 
 
-def _normal(z: Array) -> Array:
-    return np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
-
-
 def _curved_moments(mean: Array, s: Array, d2: Array, base: Array, accrued: Array) -> Array:
     """Integrate f, Y f′ and Y² f″ where the call pays, for f = √(accrued + 2 base Y + Y²)."""
     low = np.clip(-d2, -9, 38)
@@ -45,7 +41,7 @@ def _curved_moments(mean: Array, s: Array, d2: Array, base: Array, accrued: Arra
         b, a = base[..., None], accrued[..., None]
         f = np.sqrt(a + y * (2 * b + y) + 1e-200)
         terms = np.array([f, y * (b + y) / f, (y / f) ** 2 * (a - b * b) / f])
-        return terms * _normal(z) * width[..., None]
+        return terms * _normalised.normal(z) * width[..., None]
 
     return _quadrature.integrate(integrand, np.linspace(0, 1, 7), rtol=1e-11, atol=1e-15)[0]
 
@@ -62,7 +58,7 @@ def _call(
         kink = np.where(room > 0, room / (root + base), 0.0)
         d2 = np.nan_to_num(np.log(mean / kink) / s - s / 2).clip(-50, 50)
         # Y² times the density of Y at the kink. A certain Y has none.
-        peak = np.where(s > 0, kink * _normal(d2) / s, 0.0)
+        peak = np.where(s > 0, kink * _normalised.normal(d2) / s, 0.0)
     chance, first = special.ndtr(d2), mean * special.ndtr(d2 + s)
     if power == 1:
         second = square * special.ndtr(d2 + 2 * s)
@@ -103,6 +99,12 @@ def _quote(
         raise ValueError(
             f"the volatility rate {volatility[wrong][0]:.10g} must exceed the volatility that the "
             f"swap has already realized (or the displacement), {base[wrong][0]:.10g}"
+        )
+    expired = isinstance(option, RealizedOption) and option.time_left == 0
+    if expired and (wrong := mean > 1e-9 * base).any():
+        raise ValueError(
+            f"at expiry the volatility rate must be the volatility that the swap has realized, "
+            f"{base[wrong][0]:.10g}, got {volatility[wrong][0]:.10g}"
         )
     mean = np.maximum(mean, 1e-50)
     square = mean**2 + spread

@@ -1,7 +1,8 @@
 """Smiles: functions from an array of strikes to Black volatilities, for one maturity.
 
 Any such callable will do for `replication`. Those made here also know their maturity and market,
-and can move to another maturity, which corridor, gamma and forward swaps may need.
+which must be the swap's. They can move to another maturity, which corridor, conditional, gamma and
+forward swaps may need.
 """
 
 import dataclasses
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from volib import _checks, _normalised, _support
+from volib._arbitrage import density_factor
 from volib._roots import solve
 from volib._types import Array, Values, unwrap
 from volib.contracts import EuropeanOption
@@ -50,6 +52,11 @@ class TermSmile:
         k = np.log(strikes.ravel() / self.market.forward(self.maturity))
         return unwrap(self._volatilities(k).reshape(strikes.shape))
 
+    @property
+    def _made_for(self) -> tuple[float, float]:
+        """The maturity and the forward, for `replication` to compare with the swap's."""
+        return self.maturity, self.market.forward(self.maturity)
+
     def _volatilities(self, k: Array) -> Array:
         """Return the volatilities for a flat array of log(K/F)."""
         raise NotImplementedError
@@ -59,24 +66,31 @@ class TermSmile:
         return dataclasses.replace(self, maturity=maturity)
 
     def local_variance(self, spots: ArrayLike) -> Values:
-        """Return Dupire's local variance at this maturity, by differences good to six digits."""
+        """Return Dupire's local variance at this maturity, by differences.
+
+        On a smooth smile they are good to about six digits. Near a kink there is a warning.
+        """
         spots = _checks.array("spots", spots, above=0)
         k, time = np.log(spots.ravel() / self.market.forward(self.maturity)), self.maturity
 
         def total(shift: float, scale: float = 1.0) -> Array:
             return time * scale * self.at(time * scale)._volatilities(k + shift) ** 2
 
-        w = total(0.0)
-        step = 2e-3 * math.sqrt(time) * self._volatilities(np.zeros(1))[0]
+        middle, step = total(0.0), 2e-3 * math.sqrt(time) * self._volatilities(np.zeros(1))[0]
         with np.errstate(divide="ignore", invalid="ignore"):
-            up, down = total(step), total(-step)
-            slope, bend = (up - down) / (2 * step), (up - 2 * w + down) / step**2
-            density = (1 - k * slope / (2 * w)) ** 2 - slope**2 * (1 / w + 1 / 4) / 4 + bend / 2
+            density, coarse = (
+                density_factor(k, total(-h), middle, total(h), h) for h in (step, 2 * step)
+            )
         rise = (total(0.0, 1.001) - total(0.0, 0.999)) / (0.002 * time)
         if not (sound := (density > 0) & (rise >= 0)).all():
             raise ValueError(
                 f"the smile has no local variance at spot {spots.ravel()[sound.argmin()]:g}: it "
                 "allows arbitrage there, or has no volatility"
+            )
+        if (rough := np.abs(coarse - density) > 1e-4 * density).any():
+            _checks.warn_inaccurate(
+                f"the local variance at spot {spots.ravel()[rough.argmax()]:g} is unreliable: the "
+                "smile has a kink there, or nearly allows arbitrage"
             )
         return unwrap((rise / density).reshape(spots.shape))
 

@@ -115,6 +115,8 @@ SAVINGS = {
     "compact dates grouped as numbers": _encoded(
         day=lambda day: f"{int(f'{day:%Y%m%d}'):_}".replace("_", "\xa0")
     ),
+    "compact stamps": _encoded(day="%Y%m%d0000"),
+    "dotted dates, month first": _encoded(day="%m.%d.%Y"),
     "dates in words": _encoded(day="%A, %B %d, %Y"),
     "German months": _encoded("cp1252", day=_german),
     "midnight stamps": _encoded(day="%Y-%m-%dT00:00:00Z"),

@@ -142,6 +142,8 @@ def test_strikes_in_other_units_need_the_divisor():
     with pytest.raises(ValueError, match="--strike-divisor"):
         read_chain(frame)
     assert_is_the_sample(read_chain(frame, strike_divisor=100))
+    assert "doubtful-divisor" not in codes(read_chain(frame, strike_divisor=100))
+    assert "doubtful-divisor" in codes(read_chain(frame, strike_divisor=10))
 
 
 def test_at_picks_one_of_several_days():
@@ -189,6 +191,8 @@ def test_any_column_can_be_mapped():
         ("XYZ", "2025-02-21", None, "2025-02-21 16:00"),
         ("NIFTY", "2025-02-27", None, "2025-02-27 15:30"),
         ("SPX", "2025-02-21", "13:00", "2025-02-21 13:00"),
+        ("SPX", "2025-02-21", "20:00 UTC", "2025-02-21 15:00"),
+        ("SPX", "2025-02-21", "15:00 CST", "2025-02-21 16:00"),
     ],
 )
 def test_settlement(root, expiry, given, settles):
@@ -258,6 +262,9 @@ def test_unusable_chains_name_the_cause(frame, message):
         ({"at": "01/02/2025"}, "--at must be a date"),
         ({"at": "2025-01-15 25:00"}, "--at must be a date"),
         ({"at": "2025-01-15 1600"}, "--at must be a date"),
+        ({"at": "2025-01-15 22:00 XYZ"}, "--at has the unknown time zone 'XYZ'"),
+        ({"settlement": "22:00 XYZ"}, "--settlement has the unknown time zone"),
+        ({"root": "SYNTHETIC,SPX"}, "--root must be among 'SYNTHETIC'"),
         ({"root": "SPX"}, "--root must be among 'SYNTHETIC'"),
         ({"expiry": "2025-02-07"}, "has its own"),
         ({"settlement": "noon"}, "--settlement must be a time"),
@@ -271,3 +278,24 @@ def test_unusable_chains_name_the_cause(frame, message):
 def test_bad_arguments(arguments, message):
     with pytest.raises(ValueError, match=message):
         read_chain(CHAIN, **arguments)
+
+
+@pytest.mark.parametrize(
+    ("at", "hour"),
+    [("2025-01-15 22:00 CET", 16), ("2025-01-15 22:00+01:00", 16), ("2025-01-16 00:00 UTC", 19)],
+)
+def test_at_in_another_zone(at, hour):
+    assert read_chain(CHAIN.assign(root="SPXW"), at=at).at == datetime(2025, 1, 15, hour)
+
+
+def test_roots_may_be_spread_over_files():
+    chain = read_chain(CHAIN.assign(root="SPX"), CHAIN.assign(root="SPXW"), root="SPX,SPXW")
+    assert set(chain.quotes["root"]) == {"SPX", "SPXW"}
+
+
+def test_a_mapped_column_is_never_ignored():
+    with pytest.raises(ValueError, match="--map settlement= is for expiries without a time"):
+        read_chain(CHAIN.assign(flag="AM"), columns={"settlement": "flag"})
+    undated = CHAIN[["expiry", *NUMBERS]].assign(clock="10:00")
+    with pytest.raises(ValueError, match="--map time= needs a column of quote dates"):
+        read_chain(undated, at="2025-01-15", columns={"time": "clock"})

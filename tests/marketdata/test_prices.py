@@ -95,6 +95,18 @@ def test_ambiguous_dates_need_the_order(save):
     assert read_prices(path, day_first=False).periods_per_year == 252
 
 
+def test_dotted_dates_have_the_day_first_unless_told(save):
+    path = save("Date,Close\n01.02.2024,10\n01.03.2024,11\n01.04.2024,12\n")
+    assert read_prices(path, start="01.02.2024").periods_per_year == 12
+    assert read_prices(path, day_first=False).periods_per_year == 252
+
+
+@pytest.mark.parametrize("form", ["%y/%m/%d", "%y.%m.%d", "%y-%m-%d"])
+def test_a_short_year_in_front_is_refused(save, form):
+    with pytest.raises(ValueError, match="seem to have the year first"):
+        read_prices(save(text(price_rows(), day=form)))
+
+
 def test_an_ambiguous_mark_needs_the_decimal(save):
     path = save("Date;Close\n2024-01-02;998\n2024-01-03;1.002\n")
     with pytest.raises(ValueError, match=r"'1.002' is ambiguous.*--decimal"):
@@ -141,6 +153,7 @@ def test_a_bad_line_is_named(save, line, message):
         (PRICES, {"start": "2030-01-01"}, "prices on two dates"),
         (PRICES, {"column": "Last"}, "there is no column 'Last'"),
         (PRICES, {"periods_per_year": 0}, "periods_per_year"),
+        (PRICES, {"periods_per_year": 8760}, "at most 366"),
         (PRICES.rename("Volume"), {}, "no column for the closing price"),
         (pd.DataFrame({"a": PRICES, "b": PRICES}), {}, "several columns"),
         ([1.0, 2.0], {}, "a path or a DataFrame"),

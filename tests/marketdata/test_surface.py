@@ -138,3 +138,9 @@ def test_synthetic_quotes_are_ticks_around_the_models_prices(save):
 def test_bad_arguments_for_a_synthetic_chain(arguments):
     with pytest.raises(ValueError, match=f"{next(iter(arguments))} must be"):
         synthetic_chain(HESTON, **arguments)
+
+
+def test_a_fitted_smile_needs_its_own_market():
+    expiry = fit_surface(read_chain(CHAIN)).expiries[0]
+    with pytest.raises(ValueError, match="the smile was made for"):
+        volib.replication.fair_strike(volib.VarianceSwap(expiry.maturity), expiry.smile)

@@ -147,3 +147,9 @@ def test_stale_wing():
     index = vix(read_chain(pd.concat([CHAIN[CHAIN["put_bid"] > 0], floor])))
     assert index.points > 22
     assert set(codes(index)) == {"stale-wing"}
+
+
+@pytest.mark.parametrize("put", [(9.0, 1.1), (0.9, 0.0)])
+def test_a_crossed_quote_in_a_wing_is_reported(put):
+    assert "crossed-quotes" not in codes(vix(chain()))
+    assert "crossed-quotes" in codes(vix(chain({90: (11.9, 12.1, *put)})))

@@ -9,7 +9,7 @@ import numpy as np
 
 from volib import _checks
 from volib._types import Array
-from volib.contracts import SimpleVarianceSwap, VarianceSwap
+from volib.contracts import Contract, SimpleVarianceSwap, VarianceSwap
 from volib.market import DEFAULT_MARKET, Market
 from volib.models import Model
 from volib.montecarlo import _blocks
@@ -17,10 +17,19 @@ from volib.montecarlo._world import World
 from volib.replication import Portfolio
 
 
-def check_portfolios(portfolios: Sequence[Portfolio]) -> None:
-    """Refuse anything but a list of portfolios."""
-    if not isinstance(portfolios, Sequence) or any(type(p) is not Portfolio for p in portfolios):
+def check_portfolios(portfolios: Sequence[Portfolio], swap: Contract) -> None:
+    """Refuse anything but a list of portfolios for a variance swap with the dates of `swap`."""
+    if not isinstance(portfolios, Sequence):
         raise ValueError(f"portfolios must be a list of Portfolio, got {type(portfolios).__name__}")
+    for n, portfolio in enumerate(portfolios):
+        _checks.instance(f"portfolios[{n}]", portfolio, Portfolio)
+        own = portfolio.swap
+        dates = [own.maturity, own.time_left], [swap.maturity, swap.time_left]
+        if own.power != 1 or not np.allclose(*dates, rtol=1e-9, atol=0):
+            raise ValueError(
+                f"portfolios[{n}] must replicate a variance swap of maturity {swap.maturity:g} "
+                f"with {swap.time_left:g} years left, but was made for {own!r}"
+            )
 
 
 def linear_part(portfolio: Portfolio, spot: float, final: Array) -> Array:
@@ -76,7 +85,7 @@ def replicate_variance_swap(
         raise ValueError(
             f"swap must be a variance swap with observations to come and no cap, got {swap!r}"
         )
-    check_portfolios(portfolios)
+    check_portfolios(portfolios, swap)
     world = World.build(model, market, swap.time_left, steps, dates, drift)
     shocks = np.zeros(dates)
     if jump is not None:

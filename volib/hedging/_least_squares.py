@@ -48,7 +48,8 @@ def least_squares_portfolio(
 
     variation = replication.fair_strike(swap, skew, market) - swap.accrued
     budget = variation + log_payoff(np.array(strip.forward), market.spot, swap.maturity)
-    payoffs = np.maximum(sides * (spots[:, None] - strikes), 0.0)
+    kinds = ("put",) * puts.size + ("call",) * calls.size
+    payoffs = _portfolio.option_payoffs(spots[:, None] - strikes, kinds)
     # Meet the budget along the premiums; then fit in the directions that cost nothing.
     unit = premiums / math.hypot(*premiums)
     weights = unit * market.discount(strip.time) * budget / (unit @ premiums)

@@ -51,9 +51,10 @@ def _state(swap: VolatilitySwap, quotes: Quotes, variation: Array) -> tuple[Arra
 
 
 def hedge_ratio(swap: VolatilitySwap, model: Heston) -> float:
-    """Return β = −(∂Y/∂v) / (∂X/∂v): the variance swaps to hold against one long volatility swap.
+    """Return β = −∂K_vol/∂K_var: the variance swaps to hold against one long volatility swap.
 
-    The variance swap has the same dates and notional. The ratio is good to about 1e-6.
+    Both rates move with the instantaneous variance. The variance swap has the same dates and
+    notional. The ratio is good to about 1e-5.
     """
     _check(swap, model)
     if swap.accrued + model.mean_variation(swap.time_left) == 0:
@@ -142,7 +143,7 @@ def hedge_volatility_swap(
         The dynamics of the paths. By default they are those of `model`.
     """
     _check(swap, model)
-    check_portfolios(portfolios)
+    check_portfolios(portfolios, swap)
     _checks.instance("real_world", real_world or model, Heston)
     horizon = swap.time_left if horizon is None else horizon
     horizon = _checks.number("horizon", horizon, above=0, at_most=swap.time_left)

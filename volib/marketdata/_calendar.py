@@ -40,10 +40,13 @@ def has_time(moment: datetime) -> bool:
     return moment.time() != time()
 
 
-def on_exchange_clock(moment: datetime, root: str) -> datetime:
-    """Drop the time zone. For an unknown root, one east of UTC is taken to be the exchange's."""
-    offset = moment.utcoffset()
-    if offset is not None and has_time(moment) and (root in HOURS or offset <= timedelta()):
+def on_exchange_clock(moment: datetime, root: str, *, timed: bool = False) -> datetime:
+    """Drop the time zone. For an unknown root, one east of UTC is taken to be the exchange's.
+
+    Midnight stands for a bare date, and stays, unless the moment is known to be `timed`.
+    """
+    offset, timed = moment.utcoffset(), timed or has_time(moment)
+    if offset is not None and timed and (root in HOURS or offset <= timedelta()):
         moment = moment.astimezone(ZoneInfo(hours(root).zone))
     return moment.replace(tzinfo=None)
 

@@ -1,6 +1,6 @@
 """Read option chains into one table of calls and puts side by side."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
 
@@ -96,26 +96,35 @@ def read_chain(
     clock = None if settlement is None else _dates.clock(str(settlement))
     if settlement is not None and clock is None:
         raise ValueError(f"--settlement must be a time such as '16:00', got {settlement!r}")
+    _dates.require_known_zone("--settlement", str(settlement))
     if strike_divisor is not None:
         strike_divisor = _checks.number("strike_divisor", strike_divisor, above=0)
     if columns is not None and not isinstance(columns, Mapping):
         raise ValueError(f"columns must map roles to column names, got {columns!r}")
     parts, moments, notices = [], [], []
+    wanted = [] if root is None else str(root).upper().replace(",", " ").split()
+    roots: set[str] = set()
     for source, own_expiry in zip(sources, _expiries(expiry, len(sources)), strict=True):
         with blame(source):
             table = Table(_grid.load(source, encoding, sheet), decimal, day_first)
             options = _options.read(table, columns or {}, own_expiry, guess_root=root is None)
-            options = _pick_roots(options, root)
+            if len(wanted) == 1 and not any(options["root"]):
+                options["root"] = wanted[0]
+            roots.update(options["root"])
+            if root is not None:
+                options = _pick_roots(options, wanted, root)
             if len(sources) == 1:
                 _require_both_kinds(options)
             options, moment = _valuation.resolve(table, options, given)
             parts.append(_settle(options, moment, clock, table.notices))
         moments.append(moment)
         notices += table.notices
+    if not roots.issuperset(wanted):
+        raise _unknown_root(roots, root)
     if len(days := sorted({moment.date() for moment in moments})) > 1:
         raise ValueError(f"the files were quoted on different days: {listing(days)}. Give --at")
     quotes = _side_by_side(pd.concat(parts), notices)
-    quotes["strike"] /= strike_divisor or _strike_divisor(quotes, notices)
+    quotes["strike"] /= _strike_divisor(quotes, strike_divisor, notices)
     return Chain(quotes, max(moments), tuple(dict.fromkeys(notices)))
 
 
@@ -130,16 +139,15 @@ def _expiries(
     return [_dates.argument("--expiry", one) for one in given] * (count // len(given))
 
 
-def _pick_roots(options: pd.DataFrame, root: str | None) -> pd.DataFrame:
-    if root is None:
-        return options
-    wanted = str(root).upper().replace(",", " ").split()
-    present = options["root"].unique().tolist()
-    if present == [""] and len(wanted) == 1:
-        return options.assign(root=wanted[0])
-    if not wanted or not set(wanted) <= set(present):
-        raise ValueError(f"--root must be among {listing(map(repr, present))}, got {root!r}")
-    return options[options["root"].isin(wanted)]
+def _unknown_root(present: Iterable[str], root: str | None) -> ValueError:
+    return ValueError(f"--root must be among {listing(map(repr, sorted(present)))}, got {root!r}")
+
+
+def _pick_roots(options: pd.DataFrame, wanted: list[str], root: str) -> pd.DataFrame:
+    picked = options[options["root"].isin(wanted)]
+    if picked.empty:
+        raise _unknown_root(set(options["root"]), root)
+    return picked
 
 
 def _require_both_kinds(options: pd.DataFrame) -> None:
@@ -168,7 +176,10 @@ def _settle(
     )
     times = each(lambda term: _calendar.settlement(listed, *term), terms)
     if clock:
-        times = each(lambda moment: datetime.combine(moment, clock, None), times)
+        moments = zip(options["root"], (datetime.combine(day, clock) for day in times), strict=True)
+        times = each(
+            lambda at: _calendar.on_exchange_clock(at[1], at[0], timed=True), list(moments)
+        )
     elif options["morning"].iloc[0] is None and not any(map(_calendar.has_time, set(expiries))):
         unknown = ~options["root"].isin(_calendar.HOURS).to_numpy()
         if assumed := sorted({f"{moment:%H:%M}" for moment in set(times[unknown])}):
@@ -202,12 +213,19 @@ def _side_by_side(options: pd.DataFrame, notices: list[Notice]) -> pd.DataFrame:
     return joined.sort_index().reset_index()
 
 
-def _strike_divisor(quotes: pd.DataFrame, notices: list[Notice]) -> float:
+def _strike_divisor(quotes: pd.DataFrame, given: float | None, notices: list[Notice]) -> float:
     """By parity, a put less a call rises by the discount factor for each unit of strike."""
     both = quotes.dropna(subset=list(SIDE_BY_SIDE)).query("call_ask > 0 and put_ask > 0")
     gap = (both["put_bid"] + both["put_ask"] - both["call_bid"] - both["call_ask"]) / 2
     steps = both.assign(gap=gap).groupby(SERIES)[["gap", "strike"]].diff().dropna()
-    slope = (steps["gap"] / steps["strike"]).median() if len(steps) else 1.0
+    slope = (steps["gap"] / steps["strike"]).median() if len(steps) else 1 / (given or 1)
+    if given:
+        if not 0.4 < given * slope < 1.6:
+            message = f"a put less a call moves by {given * slope:.3g} for each unit of strike"
+            notices.append(
+                Notice("doubtful-divisor", f"{message}, not by 1 (see --strike-divisor)")
+            )
+        return given
     if 0.4 < slope < 1.6:
         return 1.0
     if 0.4 < 1000 * slope < 1.6:

@@ -37,7 +37,7 @@ _FORMS = [
     re.compile(rf"(?<!\d){form}")
     for form in (
         r"(?P<y>\d{4})[-/._年] ?(?P<m>\d\d?)[-/._月] ?(?P<d>\d\d?)(?!\d)日?",
-        r"(?P<d>\d\d?)\. ?(?P<m>\d\d?)\. ?(?P<y>\d{4}|\d\d)(?!\d)",
+        r"(?P<a>\d\d?)(?P<dot>\.) ?(?P<b>\d\d?)\. ?(?P<y>\d{4}|\d\d)(?!\d)",
         r"(?P<a>\d\d?)[-/](?P<b>\d\d?)[-/](?P<y>\d{4}|\d\d)(?!\d)",
         rf"(?P<y>\d{{4}})[ /-]{_MONTH}[ /-](?P<d>\d\d?)(?!\d)",
         rf"{_DAY}{_GAP}{_MONTH}{_GAP}{_YEAR}",
@@ -47,13 +47,15 @@ _FORMS = [
 ]
 #: Hours ahead of UTC. "ET" and its like follow New York's daylight saving: see `_calendar`.
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "est": -5, "edt": -4, "cst": -6, "cdt": -5}
-_ZONES |= {"mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
-_HOURS_BEHIND_NEW_YORK = {"ct": 1, "mt": 2, "pt": 3}
+_ZONES |= {"mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "bst": 1, "cet": 1, "cest": 2, "mez": 1}
+_ZONES |= {"mesz": 2, "eet": 2, "eest": 3, "msk": 3, "hkt": 8, "sgt": 8, "jst": 9, "kst": 9}
+_HOURS_BEHIND_NEW_YORK = {"et": 0, "ct": 1, "mt": 2, "pt": 3}
 _CLOCK = re.compile(
     r"(?<![\d:])(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:\.\d+)?)?"
     r" ?(?:(?P<half>[ap])\.?m\b\.?)? ?(?P<zone>[a-z]{1,4}\b)?"
     r" ?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
 )
+_STAMP = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)([0-2]\d)([0-5]\d)([0-5]\d)?")
 _NUMERIC = re.compile(r"(\d+|\d{1,3}(?:[ ,.]\d{3}){2,})(?:[.,](\d+))?", re.ASCII)
 
 
@@ -122,6 +124,8 @@ def parse(cell: str, day_first: bool) -> datetime | None:
     if len(whole) == 5 and 10_000 < int(whole) < 80_000:
         seconds = round(float(f"0.{number[2] or 0}") * 86_400)
         return datetime(1899, 12, 30) + timedelta(int(whole), seconds)
+    if stamp := _STAMP.fullmatch(whole):
+        return find("{} {}:{}:{}".format(*stamp.groups("00")), day_first)
     if len(whole) in (9, 10, 12, 13):
         seconds = int(whole) // (1000 if len(whole) > 10 else 1)
         return datetime.fromtimestamp(seconds, UTC) if seconds < 4e9 else None
@@ -139,6 +143,31 @@ def is_day_first(text: str) -> bool | None:
     return orders[0] if len(orders) == 1 else None
 
 
+def is_dotted(text: str) -> bool:
+    """Tell whether the date in `text` is written like 01.02.2024, which by custom is 1 February."""
+    match = _search(_fold(text))
+    return match is not None and "dot" in match.groupdict()
+
+
+def year_first(text: str) -> date | None:
+    """Return the reading of a date such as 24/01/02 that takes its first number for the year."""
+    match = _search(_fold(text))
+    if match is None or "a" not in match.groupdict() or len(match["y"]) != 2:
+        return None
+    reading = find(f"{match['y']}/{match['b']}/{match['a']:0>2}", day_first=True)
+    return reading.date() if reading else None
+
+
+def require_known_zone(name: str, text: str) -> None:
+    """Refuse an argument whose time is followed by a word that would be ignored."""
+    match = _CLOCK.search(_fold(text))
+    if match and match["zone"] not in (None, *_ZONES, *_HOURS_BEHIND_NEW_YORK):
+        raise ValueError(
+            f"{name} has the unknown time zone {match['zone'].upper()!r}. Give the time on the "
+            "exchange's clock, or with an offset such as +01:00"
+        )
+
+
 def clock(text: str) -> time | None:
     """Return the time of day that `text` begins with."""
     match = _CLOCK.match(_fold(text))
@@ -151,12 +180,13 @@ def clock(text: str) -> time | None:
 def argument(name: str, value: str | date) -> datetime:
     """Return a date given as an argument, which must leave no doubt about day and month."""
     text = str(value).strip()
-    readings = {find(text, order) for order in (True, False)}
-    dates = [reading for reading in readings if reading]
+    readings = dict.fromkeys(find(text, order) for order in (True, False))
+    dates = [reading for reading in readings if reading][: 1 if is_dotted(text) else 2]
     match = _search(_fold(text))
     if len(dates) == 1 and match:
         rest = _CLOCK.sub("", _fold(text)[match.end() :], count=1)
         if not re.search(r"\d", rest):
+            require_known_zone(name, _fold(text)[match.end() :])
             return dates[0]
     raise ValueError(
         f"{name} must be a date such as '2023-09-14' or '2023-09-14 16:15', got {value!r}"

@@ -66,7 +66,7 @@ def load(source: Source, encoding: str | None, sheet: str | None) -> Grid:
         return Grid(*_collect(_frame_rows(pd.DataFrame(source))))
     if not isinstance(source, str | os.PathLike):
         raise ValueError(f"source must be a path or a DataFrame, got {type(source).__name__}")
-    path = Path(source).expanduser()
+    path = Path(os.path.expanduser(source))
     _check_size("the file is", path.stat().st_size)
     with path.open("rb") as file:
         data = file.read(MAX_BYTES + 1)

@@ -37,6 +37,10 @@ def read(
     if "symbol" in roles:
         terms = _from_symbols(table, roles["symbol"]) | terms
     terms |= _from_columns(table, roles)
+    if "time" in by_hand and "date" not in roles:
+        raise ValueError("--map time= needs a column of quote dates too. Without one, give --at")
+    if "settlement" in by_hand and any(map(_calendar.has_time, terms.get("expiry", ()))):
+        raise ValueError("--map settlement= is for expiries without a time, and these have one")
     if not (terms["strike"] > 0).all():
         raise ValueError(
             f"line {table.lines[np.argmin(terms['strike'])]}: a strike must be above 0"

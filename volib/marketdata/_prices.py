@@ -89,7 +89,12 @@ def read_prices(
     if first > last:
         raise ValueError(f"--start must not be after --end, got {first} and {last}")
     if periods_per_year is not None:
-        _checks.number("periods_per_year", periods_per_year, above=0)
+        periods_per_year = _checks.number("periods_per_year", periods_per_year, above=0)
+        if periods_per_year > 366:
+            raise ValueError(
+                "only the last price of each day is used, so --periods-per-year must be at most "
+                f"366, got {periods_per_year:g}. For intraday returns, call realized.variance"
+            )
     with blame(source):
         table = Table(_grid.load(source, encoding, sheet), decimal, day_first)
         dates = _date_column(table, date_column)

@@ -14,7 +14,7 @@ from volib import _checks
 from volib._types import Array
 from volib.marketdata._calendar import MINUTES_PER_YEAR
 from volib.marketdata._chain import SERIES, Chain
-from volib.marketdata._notice import Notice
+from volib.marketdata._notice import Notice, listing
 from volib.marketdata._roles import SIDE_BY_SIDE
 
 #: A continuously compounded rate, or a function from years to expiry to such a rate.
@@ -147,6 +147,14 @@ class Strip:
             yield Notice("doubtful-forward", f"{self.name}: {message}")
 
         puts, calls = self.wings
+        crossed = [*puts[~_sound(self.puts)[puts]], *calls[~_sound(self.calls)[calls]]]
+        if crossed:
+            yield Notice(
+                "crossed-quotes",
+                f"{self.name}: the bid is above the ask at the strikes "
+                f"{listing(f'{strike:g}' for strike in np.sort(self.strikes[crossed]))}. The Cboe "
+                "formula uses their mids all the same; a fitted smile leaves them out",
+            )
         middle = np.nanmax(self.prices[[puts[0], self.centre, calls[0]]])
         edge = max(self.prices[wing[-1]] for wing in self.live_wings)
         if edge > _NARROW * middle:

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 
 from volib import _checks
+from volib._arbitrage import density_factor
 from volib._types import Array, Values, unwrap
 
 #: One quote for each parameter of the hyperbola.
@@ -37,6 +38,10 @@ class FittedSmile:
     deviation: float
     knots: Array
     parameters: Array
+
+    @property
+    def _made_for(self) -> tuple[float, float]:
+        return (self.deviation / self.level) ** 2, self.forward
 
     def __call__(self, strikes: ArrayLike) -> Values:
         k = np.log(_checks.array("strikes", strikes, above=0)) - np.log(self.forward)
@@ -83,14 +88,8 @@ def fit(
         quoted, around = np.hsplit(_variance(parameters, points, steps), [len(z)])
         misfit = (level * np.sqrt(quoted) - mids) / tolerance
         misfit /= (1 + misfit**2 / 4) ** 0.25  # So that a stale quote cannot drag the curve along.
-        # Gatheral and Jacquier's g has the sign of the density.
-        below, v, above = np.hsplit(around, 3)
-        slope, bend = (above - below) / (2 * shift), (above - 2 * v + below) / shift**2
-        g = (
-            (1 - _GRID * slope / (2 * v)) ** 2
-            - slope**2 / 4 * (1 / v + deviation**2 / 4)
-            + bend / 2
-        )
+        below, total, above = np.hsplit(deviation**2 * around, 3)
+        g = density_factor(deviation * _GRID, below, total, above, deviation * shift)
         arbitrage = 10 * len(z) ** 0.5 * np.minimum(g - 0.01, 0)
         # Where the quotes leave it open, prefer flat wings, a corner at the money and no steps.
         _, roots, corner, width, heights = np.hsplit(parameters, [1, 3, 4, 5])

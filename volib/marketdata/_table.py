@@ -226,9 +226,12 @@ class Table:
         if not doubtful:
             return True
         others = (cell for row in self.rows[:_SAMPLE] + self.rows[-_SAMPLE:] for cell in row)
-        for text in (*doubtful, *others):
+        dotted = _dates.is_dotted(doubtful[0])
+        for text in doubtful if dotted else (*doubtful, *others):
             if (order := _dates.is_day_first(text)) is not None:
                 return order
+        if dotted:
+            return True
         raise ValueError(
             f"the date {doubtful[0][:80]!r} is ambiguous: the day or the month may come first. "
             "Give --day-first or --month-first"
@@ -238,11 +241,28 @@ class Table:
         """Read a column of dates, all with day and month in the same order."""
         order = self.day_first(self.cells(column))
         advice = f" (read with the {'day' if order else 'month'} first where that is open)"
-        return self.read(column, lambda cell: _dates.parse(cell, order), "a date", advice)
+        moments = self.read(column, lambda cell: _dates.parse(cell, order), "a date", advice)
+        if self._day_first is None:
+            _refuse_year_first(dict(zip(self.cells(column), moments, strict=True)))
+        return moments
 
     def date_in(self, text: str) -> datetime | None:
         """Return the date in a remark or a name."""
         return _dates.find(text, self.day_first([text]))
+
+
+def _refuse_year_first(readings: dict[str, datetime]) -> None:
+    """Refuse dates that are scattered as read, but in order and close with the year first."""
+    if not readings or not all(map(_dates.year_first, readings)):
+        return
+    read = np.diff([moment.toordinal() for moment in readings.values()])
+    other = np.diff([day.toordinal() for text in readings if (day := _dates.year_first(text))])
+    scattered, in_order = (read < 0).any() and (read > 0).any(), all(other >= 0) or all(other <= 0)
+    if scattered and in_order and np.abs(other).sum() < np.abs(read).sum() / 10:
+        raise ValueError(
+            f"dates such as {next(iter(readings))[:80]!r} seem to have the year first. Write years "
+            "with four digits; or, if the year comes last, give --day-first or --month-first"
+        )
 
 
 def _find_header(rows: list[list[str]]) -> tuple[int, int]:

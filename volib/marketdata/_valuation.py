@@ -20,7 +20,7 @@ def resolve(
 ) -> tuple[pd.DataFrame, datetime]:
     """Return the options quoted at the valuation time, and that time."""
     root = options["root"].iloc[0]
-    at = at and _calendar.on_exchange_clock(at, root)
+    at = at and _calendar.on_exchange_clock(at, root, timed=True)
     if options["quoted"].iloc[0] is not None:
         options, stated = _snapshot(options, at, root)
     elif at is None:

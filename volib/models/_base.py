@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from volib import _checks
 from volib._types import Array, ComplexArray, Values
+from volib.models import _guards
 
 _CHUNK = 64  # Steps simulated at a time: enough that threads seldom wait for the interpreter.
 
@@ -36,11 +37,16 @@ class Model:
     """Base of all models. Q_t is the quadratic variation of the log price, not annualised.
 
     A model defines `mean_variation` and whichever other methods it can. The pricing methods ask
-    `offers` and refuse what they cannot do.
+    `offers` and refuse what they cannot do. Arguments are checked before they reach a method, and
+    `s` and `z` arrive as complex arrays; a caller may also pass plain numbers.
     """
 
     #: For each parameter, any of the limits "above", "at_least", "below" and "at_most".
     bounds: ClassVar[Mapping[str, Mapping[str, float]]] = {}
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        _guards.install(cls)
 
     def __post_init__(self) -> None:
         for name, limits in self.bounds.items():
@@ -49,6 +55,9 @@ class Model:
     def offers(self, method: str) -> bool:
         """Say whether this model defines the method of that name."""
         return getattr(type(self), method) is not getattr(Model, method)
+
+    def _lacks(self, method: str) -> NotImplementedError:
+        return NotImplementedError(f"{type(self).__name__} does not define {method}")
 
     @property
     def has_jumps(self) -> bool:
@@ -62,38 +71,38 @@ class Model:
 
     def mean_variation(self, time: float) -> float:
         """Return E[Q_t]."""
-        raise NotImplementedError
+        raise self._lacks("mean_variation")
 
     def log_laplace(self, s: ComplexArray, time: float) -> ComplexArray:
         """Return log E[exp(−s Q_t)], continued to every s within 5π/8 of the positive axis."""
-        raise NotImplementedError
+        raise self._lacks("log_laplace")
 
     def log_moment(self, z: ComplexArray, time: Values) -> ComplexArray:
         """Return log E[(S_t / F_t)^z], continued off the real axis. Needs `has_moment` too.
 
         `time` may be an array, with one entry for each z.
         """
-        raise NotImplementedError
+        raise self._lacks("log_moment")
 
     def has_moment(self, power: Array, time: float) -> NDArray[np.bool_]:
         """Say for each real `power` whether E[S_t^power] is finite."""
-        raise NotImplementedError
+        raise self._lacks("has_moment")
 
     def mean_squared_returns(self, time: float, count: int, drift: float) -> float:
         """Return the mean sum of `count` squared log returns, when S grows at the rate `drift`."""
-        raise NotImplementedError
+        raise self._lacks("mean_squared_returns")
 
     def vix_coefficients(self, window: float) -> tuple[float, float]:
         """Return (a, b) with VIX² = a + b v_t. Needs the next two methods too."""
-        raise NotImplementedError
+        raise self._lacks("vix_coefficients")
 
     def mean_variance(self, time: float) -> float:
         """Return E[v_t], the mean instantaneous variance. Paths that carry v_t need it."""
-        raise NotImplementedError
+        raise self._lacks("mean_variance")
 
     def log_laplace_variance(self, s: ComplexArray, time: float) -> ComplexArray:
         """Return log E[exp(−s v_t)]."""
-        raise NotImplementedError
+        raise self._lacks("log_laplace_variance")
 
     def longest_step(self, time: float) -> float:
         """Return the longest step at which paths over `time` years have no bias to speak of."""
@@ -103,7 +112,7 @@ class Model:
         self, random: np.random.Generator, paths: int, steps: int, step: float, drift: float
     ) -> Iterator[Increments]:
         """Simulate `steps` steps of `step` years, a few at a time. S grows at the rate `drift`."""
-        raise NotImplementedError
+        raise self._lacks("increments")
 
 
 def square_root_step(mean_variation: float, sigma: float, time: float) -> float:

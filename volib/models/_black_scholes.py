@@ -28,7 +28,7 @@ class BlackScholes(Model):
         return self.sigma**2 * time
 
     def log_laplace(self, s: ComplexArray, time: float) -> ComplexArray:
-        return -s * self.mean_variation(time)
+        return -s * self.sigma**2 * time
 
     def log_moment(self, z: ComplexArray, time: Values) -> ComplexArray:
         return self.log_laplace(z * (1 - z) / 2, time)

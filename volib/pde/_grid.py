@@ -11,6 +11,9 @@ from volib._types import Array
 from volib.contracts import RealizedContract
 from volib.models import Heston, _riccati
 
+#: Differences and cubics over gaps more unequal than this amplify noise.
+_UNEVEN = 1000
+
 
 @dataclass(frozen=True, eq=False)
 class Grid:
@@ -30,13 +33,23 @@ class Grid:
     steps: int
 
     def __post_init__(self) -> None:
-        _checks.integer("steps", self.steps)
+        object.__setattr__(self, "steps", _checks.integer("steps", self.steps))
         for name in ("variance", "accrued"):
             nodes = getattr(self, name)
-            if np.ndim(nodes):
-                object.__setattr__(self, name, _checks.grid(name, nodes, 4, at_least=0).copy())
-            else:
-                _checks.integer(name, nodes, at_least=4)
+            checked = _nodes(name, nodes) if np.ndim(nodes) else _checks.integer(name, nodes, 4)
+            object.__setattr__(self, name, checked)
+
+
+def _nodes(name: str, values: Any) -> Array:
+    nodes = _checks.grid(name, values, 4, at_least=0).copy()
+    jumps = np.abs(np.diff(np.log(np.diff(nodes))))
+    if jumps.max() > math.log(_UNEVEN):
+        a, b, c = nodes[jumps.argmax() :][:3].tolist()
+        raise ValueError(
+            f"neighbouring gaps between {name} nodes must be within a factor {_UNEVEN} of each "
+            f"other, got the nodes {a!r}, {b!r} and {c!r}"
+        )
+    return nodes
 
 
 class Mesh(NamedTuple):

@@ -96,4 +96,6 @@ def march(
             state[2:] += source
         for index, share in shares.get(done, ()):
             slices[:, index] += share * fields
+    if not np.isfinite(slices).all():
+        raise ArithmeticError("the PDE overflowed: its grid or its payoff is too extreme")
     return slices[..., :size]

@@ -17,7 +17,7 @@ from volib.replication._weights import Holdings
 _SIDES = {"put": -1.0, "straddle": 0.0, "call": 1.0}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Portfolio:
     """What to hold today for one swap, and its cost. The arrays have one entry per position.
 
@@ -35,6 +35,8 @@ class Portfolio:
         The rest of the portfolio. The shares are rebalanced as the spot moves.
     options_cost, cost
         The present value of the options, and of everything.
+    swap
+        The swap that it replicates.
     """
 
     strikes: Array
@@ -47,6 +49,7 @@ class Portfolio:
     cash: float
     options_cost: float
     cost: float
+    swap: RealizedSwap
 
     def payoff(self, spots: ArrayLike) -> Values:
         """Return what the options alone pay at the final `spots`."""
@@ -82,7 +85,7 @@ def assemble(
     discount = market.discount(strip.time)
     if swap.power == 1:
         ratio = strip.forward / separator
-        level = swap.accrued + 2 * (math.log(ratio) + 1 - ratio) / swap.maturity
+        level = swap.accrued - float(_weights.log_payoff(np.array(ratio), 1.0, swap.maturity))
         shares = discount * 2 * (1 - ratio) / (swap.maturity * market.spot)
     else:
         shares = -float(weights @ deltas)
@@ -99,6 +102,7 @@ def assemble(
         cash=rest - shares * market.spot,
         options_cost=options_cost,
         cost=options_cost + rest,
+        swap=swap,
     )
 
 

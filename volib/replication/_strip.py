@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from volib import _checks, _quadrature, black
+from volib import _checks, _normalised, _quadrature, black
 from volib._types import Array, Smile
 from volib.market import Market
-from volib.smile import ModelSmile, TermSmile
+from volib.smile import TermSmile
 
 _RTOL = 1e-10
 _FARTHEST = 600.0  # In log-strike; near the limit of floating point.
@@ -44,13 +44,13 @@ class Strip:
                 f"smile must be a function from strikes to volatilities, got {self.smile!r}; "
                 "for a model, use smile.from_model"
             )
-        if isinstance(self.smile, ModelSmile) and self.time > 0:
-            time, forward = self.smile.maturity, self.smile.market.forward(self.smile.maturity)
+        if (made_for := getattr(self.smile, "_made_for", None)) and self.time > 0:
+            time, forward = made_for
             if not np.allclose([time, forward], [self.time, self.forward], rtol=1e-9, atol=0):
                 raise ValueError(
                     f"the smile was made for {time:g} years and a forward of {forward:g}, but the "
                     f"swap has {self.time:g} years left and a forward of {self.forward:g}; give "
-                    "smile.from_model the time left and the same market"
+                    "both the same time and market. To use the smile as it is, wrap it in a lambda"
                 )
 
     @property
@@ -61,9 +61,10 @@ class Strip:
         """Return the strip of an earlier maturity."""
         if not isinstance(self.smile, TermSmile):
             raise ValueError(
-                "this swap needs options of earlier maturities too (corridor and gamma swaps do "
-                "when rate and dividend differ), and a plain function gives only one; pass a smile "
-                "made by volib.smile, or use montecarlo.price"
+                "this swap needs options of earlier maturities too (forward and conditional swaps "
+                "do, and corridor and gamma swaps when rate and dividend differ), and a plain "
+                "function gives only one; pass a smile made by volib.smile, or use "
+                "montecarlo.price"
             )
         return Strip(self.smile.at(time), time, self.market)
 
@@ -99,7 +100,7 @@ class Strip:
         step = 1e-3 * s
         skew = (self.total_volatilities(k + step) - self.total_volatilities(k - step)) / (2 * step)
         d2 = np.clip(-k / s - s / 2, -40, 40)
-        return special.ndtr(d2) - np.exp(-d2 * d2 / 2) / math.sqrt(2 * math.pi) * skew
+        return special.ndtr(d2) - _normalised.normal(d2) * skew
 
     def _wing(self, integrand: Callable[[Array], Array], side: int, end: float) -> list[float]:
         """Return panel edges from the money outwards, until `end` or until nothing is left."""

@@ -50,6 +50,11 @@ def _floating_leg(swap: contracts.Contract, model: Model, market: Market) -> tup
 
 
 def _checked(values: Array, errors: Array) -> Array:
+    if not np.isfinite(values).all():
+        raise ArithmeticError(
+            "the model's transform could not be evaluated, as its parameters are too extreme or "
+            "its equations too stiff. Use montecarlo.price."
+        )
     unmet = errors > np.maximum(_RTOL * values, _ATOL)
     if unmet.any():
         _checks.warn_inaccurate(
