@@ -49,15 +49,17 @@ def _guarded(method: Method, kind: type | None) -> Method:
                 return np.vectorize(lambda time: checked(model, time, *rest, **named))(first)
             return method(model, _time(name, first), *rest, **named)
         points, (time, *rest) = np.asarray(first), rest
-        if not np.can_cast(points.dtype, kind, "same_kind"):
-            raise ValueError(f"{name} must be a number or an array of numbers, got {first!r}")
+        if points.dtype != kind:
+            if not np.can_cast(points.dtype, kind, "same_kind"):
+                raise ValueError(f"{name} must be a number or an array of numbers, got {first!r}")
+            points = points.astype(kind)
         if _several(time):
             points, time = _checks.broadcast(
                 **{name: points}, time=_checks.array("time", time, at_least=0)
             )
         else:
             time = _time("time", time)
-        values = method(model, np.atleast_1d(points.astype(kind, copy=False)), time, *rest, **named)
+        values = method(model, points if points.ndim else points[None], time, *rest, **named)
         return values if points.ndim else values[0]
 
     return checked

@@ -19,8 +19,8 @@ from volib._types import Array, ComplexArray
 #: log of the integrand (rows, offsets). It includes the scale, and is about 1 at the vertex.
 LogIntegrand = Callable[[NDArray[np.intp], ComplexArray], ComplexArray]
 
-_PANEL = 0.4
-_SCAN = np.linspace(0, _PANEL * 107, 108).reshape(6, 18)  # In stages, as few contours go far.
+_PANEL = 0.6  # The widest at which a typical integral needs no second pass.
+_SCAN = np.linspace(0, _PANEL * 71, 72).reshape(4, 18)  # In stages, as few contours go far.
 _NEGLIGIBLE = math.log(1e-16)
 _TOO_LARGE = math.log(1e5)
 
