@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -187,7 +187,7 @@ def counted(model: volib.Model) -> tuple[volib.Model, list[int]]:
         counts.append(s.size)
         return model.log_laplace(s, time)
 
-    return type("Counted", (type(model),), {"log_laplace": recorded})(**vars(model)), counts
+    return type("Counted", (type(model),), {"log_laplace": recorded})(**asdict(model)), counts
 
 
 def strips(model: volib.Model, maturity: float, market: volib.Market) -> dict[str, Check]:
