@@ -34,7 +34,7 @@ def solve(s: ComplexArray, b: Any, sigma: float, time: Any) -> tuple[ComplexArra
     """Return B(t) and its integral, where B′ = s − bB − σ²B²/2 and B(0) = 0."""
     gamma = np.sqrt(b * b + (2 * sigma * sigma) * s) + 1e-100
     total = gamma + b
-    if isinstance(b, np.ndarray) and sigma > 0 and b.real.min(initial=0) < 0:
+    if isinstance(b, np.ndarray) and sigma > 0 and np.count_nonzero(b.real < 0):
         cancels = np.abs(total) < np.abs(b) / 2
         total[cancels] = 2 * sigma * sigma * s[cancels] / (gamma - b)[cancels] + 1e-200
     root = 2 * s / total  # The limit of B.
@@ -43,7 +43,7 @@ def solve(s: ComplexArray, b: Any, sigma: float, time: Any) -> tuple[ComplexArra
     x = (sigma * sigma / 2) * root * span
     excess = time - span * log_ratio(x)
     small = np.abs(y) < _SMALL
-    if small.any():
+    if np.count_nonzero(small):
         near = x[small]
         log_tail = np.where(np.abs(near) < _SMALL, polyval(near, _LOG_TAIL), log_ratio(near) - 1)
         times = np.broadcast_to(time, y.shape)[small]

@@ -22,7 +22,7 @@ def log_time_values(
         logs, errors, rest = np.log(values), noise / values, noise > atol + rtol * values
     else:
         logs, errors, rest = np.empty(k.shape), np.empty(k.shape), np.ones(k.shape, dtype=bool)
-    if rest.any():
+    if np.count_nonzero(rest):
         for side, wing in ((1, k >= 0), (-1, k < 0)):
             wanted = np.flatnonzero(rest & wing)
             for start in range(0, wanted.size, _ROWS):

@@ -38,12 +38,8 @@ class Plan(NamedTuple):
         squares = _SQUARES[: self.rows * self.columns]
         weights = (self.period / (2 * math.pi**2)) / (squares + (self.period / (4 * math.pi)) ** 2)
         weights[0] /= 2
-        # Both parts are powers of one number per strike, and there are no more rows than columns.
-        powers = np.empty((self.columns, 2, k.size), dtype=complex)
-        angle = -2j * math.pi / self.period
-        powers[0], powers[1:] = 1, np.exp(np.array([[angle * self.columns], [angle]]) * k)
-        np.multiply.accumulate(powers, out=powers)
-        return weights, powers[: self.rows, 0], powers[:, 1]
+        angle = (-2j * math.pi / self.period) * k
+        return weights, _powers(angle * self.columns, self.rows), _powers(angle, self.columns)
 
     def images(self, k: Array) -> Array:
         """Return what the rule gives when every time value is zero."""
@@ -60,6 +56,12 @@ class Plan(NamedTuple):
         weights, coarse, fine = self._factors(k)
         inner = (weights * moments).reshape(self.rows, self.columns) @ fine
         return self.images(k) - (inner * coarse).real.sum(axis=0)
+
+
+def _powers(exponent: ComplexArray, count: int) -> ComplexArray:
+    powers = np.empty((count, exponent.size), dtype=complex)
+    powers[0], powers[1:] = 1, np.exp(exponent)
+    return np.multiply.accumulate(powers, out=powers)
 
 
 def plan(model: Model, time: float, k: Array, tolerance: float) -> Plan | None:

@@ -50,18 +50,19 @@ def _floating_leg(swap: contracts.Contract, model: Model, market: Market) -> tup
 
 
 def _checked(values: Array, errors: Array) -> Array:
-    if not np.isfinite(values).all():
+    met = errors <= np.maximum(_RTOL * values, _ATOL)
+    if np.count_nonzero(met) == met.size:
+        return values
+    if np.isnan(values).any():
         raise ArithmeticError(
             "the model's transform could not be evaluated, as its parameters are too extreme or "
             "its equations too stiff. Use montecarlo.price."
         )
-    unmet = errors > np.maximum(_RTOL * values, _ATOL)
-    if unmet.any():
-        _checks.warn_inaccurate(
-            f"transform missed its accuracy ({_RTOL:g} relative or {_ATOL:g} absolute) for "
-            f"{unmet.sum()} of {unmet.size} values: the error may reach {errors.max():.1g}. "
-            "Compare with montecarlo.price."
-        )
+    _checks.warn_inaccurate(
+        f"transform missed its accuracy ({_RTOL:g} relative or {_ATOL:g} absolute) for "
+        f"{(~met).sum()} of {met.size} values: the error may reach {errors.max():.1g}. "
+        "Compare with montecarlo.price."
+    )
     return values
 
 
