@@ -107,6 +107,14 @@ def test_a_short_year_in_front_is_refused(save, form):
         read_prices(save(text(price_rows(), day=form)))
 
 
+def test_unix_milliseconds_that_look_like_a_stamp(save):
+    prices = PRICES.set_axis(pd.bdate_range("1976-04-01", periods=60))
+    rows = ([int(day.timestamp() * 1000), price] for day, price in prices.items())
+    content = text([["Date", "Close"], *rows])
+    assert "199411200000" in content
+    assert_is(read_prices(save(content)), prices)
+
+
 def test_an_ambiguous_mark_needs_the_decimal(save):
     path = save("Date;Close\n2024-01-02;998\n2024-01-03;1.002\n")
     with pytest.raises(ValueError, match=r"'1.002' is ambiguous.*--decimal"):

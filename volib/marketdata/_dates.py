@@ -114,6 +114,12 @@ def find(text: str, day_first: bool) -> datetime | None:
         return None
 
 
+def stamp(cell: str) -> datetime | None:
+    """Return a moment written as YYYYMMDDHHMM, with or without seconds."""
+    match = _STAMP.fullmatch(cell)
+    return find("{} {}:{}:{}".format(*match.groups("00")), True) if match else None
+
+
 def parse(cell: str, day_first: bool) -> datetime | None:
     """Return the date that fills a cell: as `find`, or a spreadsheet's or Unix's count."""
     if len(cell) > 60:
@@ -124,8 +130,6 @@ def parse(cell: str, day_first: bool) -> datetime | None:
     if len(whole) == 5 and 10_000 < int(whole) < 80_000:
         seconds = round(float(f"0.{number[2] or 0}") * 86_400)
         return datetime(1899, 12, 30) + timedelta(int(whole), seconds)
-    if stamp := _STAMP.fullmatch(whole):
-        return find("{} {}:{}:{}".format(*stamp.groups("00")), day_first)
     if len(whole) in (9, 10, 12, 13):
         seconds = int(whole) // (1000 if len(whole) > 10 else 1)
         return datetime.fromtimestamp(seconds, UTC) if seconds < 4e9 else None
@@ -134,7 +138,7 @@ def parse(cell: str, day_first: bool) -> datetime | None:
 
 def is_date(cell: str) -> bool:
     """Tell whether `cell` is a date in either order."""
-    return bool(parse(cell, True) or parse(cell, False))
+    return bool(parse(cell, True) or parse(cell, False) or stamp(cell))
 
 
 def is_day_first(text: str) -> bool | None:

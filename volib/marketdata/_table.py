@@ -225,7 +225,8 @@ class Table:
         doubtful = [text for text in own if _dates.find(text, True) != _dates.find(text, False)]
         if not doubtful:
             return True
-        others = (cell for row in self.rows[:_SAMPLE] + self.rows[-_SAMPLE:] for cell in row)
+        sample = self.rows[:_SAMPLE] + self.rows[-_SAMPLE:]
+        others = (cell for row in sample for cell in row if not _dates.is_dotted(cell))
         dotted = _dates.is_dotted(doubtful[0])
         for text in doubtful if dotted else (*doubtful, *others):
             if (order := _dates.is_day_first(text)) is not None:
@@ -239,6 +240,9 @@ class Table:
 
     def dates(self, column: int) -> NDArray[Any]:
         """Read a column of dates, all with day and month in the same order."""
+        # A few Unix counts look like stamps, so only a whole column of those is read as such.
+        if all(map(_dates.stamp, dict.fromkeys(self.cells(column)))):
+            return each(_dates.stamp, self.cells(column))
         order = self.day_first(self.cells(column))
         advice = f" (read with the {'day' if order else 'month'} first where that is open)"
         moments = self.read(column, lambda cell: _dates.parse(cell, order), "a date", advice)
