@@ -50,19 +50,17 @@ def _floating_leg(swap: contracts.Contract, model: Model, market: Market) -> tup
 
 
 def _checked(values: Array, errors: Array) -> Array:
-    met = errors <= np.maximum(_RTOL * values, _ATOL)
-    if np.count_nonzero(met) == met.size:
-        return values
-    if np.isnan(values).any():
+    if not np.isfinite(values).all():
         raise ArithmeticError(
             "the model's transform could not be evaluated, as its parameters are too extreme or "
             "its equations too stiff. Use montecarlo.price."
         )
-    _checks.warn_inaccurate(
-        f"transform missed its accuracy ({_RTOL:g} relative or {_ATOL:g} absolute) for "
-        f"{(~met).sum()} of {met.size} values: the error may reach {errors.max():.1g}. "
-        "Compare with montecarlo.price."
-    )
+    if unmet := values.size - np.count_nonzero(errors <= np.maximum(_RTOL * values, _ATOL)):
+        _checks.warn_inaccurate(
+            f"transform missed its accuracy ({_RTOL:g} relative or {_ATOL:g} absolute) for "
+            f"{unmet} of {values.size} values: the error may reach {errors.max():.1g}. "
+            "Compare with montecarlo.price."
+        )
     return values
 
 
