@@ -25,17 +25,12 @@ def _quad(function: Callable[[float], Any], end: float, start: float = 0.0) -> f
     return integrate.quad(lambda x: np.real(function(x)), start, end, epsabs=1e-13, limit=500)[0]
 
 
-def log_laplace(model: volib.Model, s: complex, maturity: float) -> complex:
-    """Return volib's log E[exp(−sQ)] at one point."""
-    return model.log_laplace(np.array([s], dtype=complex), maturity)[0]
-
-
 def inversion(model: volib.Model, maturity: float, market: volib.Market) -> dict[str, Check]:
     """The call at the money and the volatility swap, by quadrature, against simulation."""
     mean, discount = model.mean_variation(maturity) / maturity, market.discount(maturity)
 
-    def phi(s: complex, scale: float = maturity) -> complex:
-        return np.exp(log_laplace(model, s / scale, maturity))
+    def phi(s: Any, scale: float = maturity) -> Any:
+        return np.exp(model.log_laplace(s / scale, maturity))
 
     def by_2(scale: float) -> float:
         def integrand(xi: float) -> complex:

@@ -108,11 +108,9 @@ def read_chain(
         with blame(source):
             table = Table(_grid.load(source, encoding, sheet), decimal, day_first)
             options = _options.read(table, columns or {}, own_expiry, guess_root=root is None)
-            if len(wanted) == 1 and not any(options["root"]):
-                options["root"] = wanted[0]
-            roots.update(options["root"])
             if root is not None:
-                options = _pick_roots(options, wanted, root)
+                options, present = _pick_roots(options, wanted, root)
+                roots |= present
             if len(sources) == 1:
                 _require_both_kinds(options)
             options, moment = _valuation.resolve(table, options, given)
@@ -143,11 +141,16 @@ def _unknown_root(present: Iterable[str], root: str | None) -> ValueError:
     return ValueError(f"--root must be among {listing(map(repr, sorted(present)))}, got {root!r}")
 
 
-def _pick_roots(options: pd.DataFrame, wanted: list[str], root: str) -> pd.DataFrame:
-    picked = options[options["root"].isin(wanted)]
-    if picked.empty:
-        raise _unknown_root(set(options["root"]), root)
-    return picked
+def _pick_roots(
+    options: pd.DataFrame, wanted: list[str], root: str
+) -> tuple[pd.DataFrame, set[str]]:
+    """Return the options of the wanted roots, and all the roots that the file has."""
+    present = set(options["root"].unique())
+    if present == {""} and len(wanted) == 1:
+        return options.assign(root=wanted[0]), set(wanted)
+    if present.isdisjoint(wanted):
+        raise _unknown_root(present, root)
+    return options[options["root"].isin(wanted)], present
 
 
 def _require_both_kinds(options: pd.DataFrame) -> None:
@@ -213,6 +216,10 @@ def _side_by_side(options: pd.DataFrame, notices: list[Notice]) -> pd.DataFrame:
     return joined.sort_index().reset_index()
 
 
+def _obeys_parity(slope: float) -> bool:
+    return 0.4 < slope < 1.6
+
+
 def _strike_divisor(quotes: pd.DataFrame, given: float | None, notices: list[Notice]) -> float:
     """By parity, a put less a call rises by the discount factor for each unit of strike."""
     both = quotes.dropna(subset=list(SIDE_BY_SIDE)).query("call_ask > 0 and put_ask > 0")
@@ -220,15 +227,15 @@ def _strike_divisor(quotes: pd.DataFrame, given: float | None, notices: list[Not
     steps = both.assign(gap=gap).groupby(SERIES)[["gap", "strike"]].diff().dropna()
     slope = (steps["gap"] / steps["strike"]).median() if len(steps) else 1 / (given or 1)
     if given:
-        if not 0.4 < given * slope < 1.6:
+        if not _obeys_parity(given * slope):
             message = f"a put less a call moves by {given * slope:.3g} for each unit of strike"
             notices.append(
                 Notice("doubtful-divisor", f"{message}, not by 1 (see --strike-divisor)")
             )
         return given
-    if 0.4 < slope < 1.6:
+    if _obeys_parity(slope):
         return 1.0
-    if 0.4 < 1000 * slope < 1.6:
+    if _obeys_parity(1000 * slope):
         message = "the strikes are divided by 1000, as put-call parity demands"
         notices.append(Notice("scaled-strikes", message))
         return 1000.0

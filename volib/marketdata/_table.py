@@ -240,14 +240,15 @@ class Table:
 
     def dates(self, column: int) -> NDArray[Any]:
         """Read a column of dates, all with day and month in the same order."""
+        cells = self.cells(column)
         # A few Unix counts look like stamps, so only a whole column of those is read as such.
-        if all(map(_dates.stamp, dict.fromkeys(self.cells(column)))):
-            return each(_dates.stamp, self.cells(column))
-        order = self.day_first(self.cells(column))
+        if all(map(_dates.stamp, dict.fromkeys(cells))):
+            return each(_dates.stamp, cells)
+        order = self.day_first(cells)
         advice = f" (read with the {'day' if order else 'month'} first where that is open)"
         moments = self.read(column, lambda cell: _dates.parse(cell, order), "a date", advice)
         if self._day_first is None:
-            _refuse_year_first(dict(zip(self.cells(column), moments, strict=True)))
+            _refuse_year_first(dict(zip(cells, moments, strict=True)))
         return moments
 
     def date_in(self, text: str) -> datetime | None:

@@ -30,7 +30,7 @@ def _advance(
     pull = kappa * span
     own_share = 1 - rho * rho * 2 * end_weight / step
     gain, level_weight = rho * (1 + kappa * end_weight), max(step - 2 * end_weight, 0.0)
-    # shock = (next variance − its mean) / σ, whose variance is twice `spread`.
+    # shock = (next variance − its mean) / σ, whose variance is twice `spreads`.
     shock, spreads = np.empty(state.size), np.empty(state.size)
     means, roots = np.empty(state.size), np.empty(state.size)
     for row in range(noise.shape[0]):

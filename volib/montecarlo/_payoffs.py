@@ -6,6 +6,7 @@ Within a step, any jumps are taken to come after the continuous move.
 import functools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,9 +70,11 @@ def _realized(
     linear = isinstance(contract, contracts.VarianceSwap) and contract.cap is None
     control: Array | None
     if count := contract.observations_left:
-        total, control = _squares(world, random, paths, count)
         if world.model.offers("mean_squared_returns") and not linear:
+            total, _ = _squares(replace(world, controlled=False), random, paths, count)
             control = total - _mean(world, count)
+        else:
+            total, control = _squares(world, random, paths, count)
     else:
         total = sum((c.variation.sum(axis=0) for c in world.chunks(random, paths)), np.zeros(paths))
         control = None if linear else total - _mean(world)
